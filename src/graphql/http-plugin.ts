@@ -56,7 +56,7 @@ export function useHttpRequest(): Plugin<HttpContext, HttpContext> {
         return setResultProcessor(asEventStream, 'text/event-stream');
       }
       // Batches are turned off.
-      const single = withWarnings(result as ExecutionResult, serverContext);
+      const single = withWarnings(result as ExecutionResult, serverContext.service.warnings);
       const { headers, reportUnexpected } = serverContext.http;
       if (isForEventClient(single, headers.accept ?? '')) {
         setResult(asEvent(single, reportUnexpected));

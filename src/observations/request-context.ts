@@ -14,6 +14,13 @@ type RequestOf<M extends BatchedMethod> = Parameters<ObservationIndex[M]>[0][num
 type AnswerOf<M extends BatchedMethod> = Awaited<ReturnType<ObservationIndex[M]>>[number];
 type Records = (ResourceRecord | undefined)[];
 
+/** Something that the caller must hear beside an answer that is still worth giving. */
+export interface Warning {
+  readonly message: string;
+  /** Whose results it is about, where the answer may have several subjects. */
+  readonly subject?: string;
+}
+
 /** What one request shares: who asks, its limits, and the loaders that turn its many calls into few round trips. */
 export class RequestContext {
   readonly now = Date.now();
@@ -23,6 +30,7 @@ export class RequestContext {
   private readonly indexLoaders = new Map<BatchedMethod, DataLoader<unknown, unknown>>();
   private recordLoader: DataLoader<readonly ResourceKey[], Records> | undefined;
   private readonly subjects = new Set<string>();
+  private readonly warned = new Map<string, Warning>();
   private returned = 0;
 
   constructor(
@@ -38,6 +46,15 @@ export class RequestContext {
 
   get baseUrls(): readonly string[] {
     return this.settings.baseUrls;
+  }
+
+  get warnings(): Warning[] {
+    return [...this.warned.values()];
+  }
+
+  /** Adds to GraphQL's `extensions.warnings` and to REST's `Warning` header. A repeat is said once. */
+  warn(message: string, subject?: string): void {
+    this.warned.set(`${subject}\n${message}`, subject === undefined ? { message } : { message, subject });
   }
 
   /** Calls of one method that are made together reach the index as one. */

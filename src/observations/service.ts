@@ -15,7 +15,7 @@ import { type PatientPage, type PatientQuery, searchPatients } from './patient-s
 import type { Assessment } from './ranges/assessment.ts';
 import { Assessor } from './ranges/assessor.ts';
 import { follow, membersOf, readResource } from './reads.ts';
-import { RequestContext } from './request-context.ts';
+import { RequestContext, type Warning } from './request-context.ts';
 import { checkCount, type Limits, type ServiceSettings } from './settings.ts';
 import { checkWritable } from './source/source-state.ts';
 import { type SourceStatus, sourceStatus, sourceWarning } from './source/source-status.ts';
@@ -53,6 +53,15 @@ export class ObservationService {
   /** What the request has read and written so far. */
   get auditEvents(): AuditEvent[] {
     return this.trail.events;
+  }
+
+  /** What must go with the request's answer so far. */
+  get warnings(): Warning[] {
+    return this.context.warnings;
+  }
+
+  warn(message: string): void {
+    this.context.warn(message);
   }
 
   get limits(): Limits {

@@ -15,6 +15,8 @@ import { write } from './writes.ts';
 
 const BASE_PATH = '/fhir';
 const UNROUTED = 'other';
+/** A proxy may refuse a reply whose headers together pass 4 KB. */
+const LONGEST_WARNING_HEADER = 3000;
 const RETURNS = ['minimal', 'representation', 'OperationOutcome'] as const;
 
 export function createRest(options: RestOptions): Endpoint {
@@ -61,7 +63,8 @@ async function handle(request: HttpRequest, server: Caller['server']): Promise<H
     };
     const [answer] =
       'write' in route ? await write(caller, [route.write(call)], 'representation') : [await route.answer(call)];
-    const { outcome, location, ...rest } = answer as Answer;
+    const { outcome, location, warnings = [], ...more } = answer as Answer;
+    const rest = { ...more, warnings: [...new Set([...warnings, ...service.warnings.map(({ message }) => message)])] };
     const shown = caller.returns === 'minimal' ? rest : { ...rest, outcome };
     return reply(shown, type, operation, location ? { location: `${baseUrl}/${location}` } : {});
   } catch (error) {
@@ -102,8 +105,20 @@ function reply(answer: Answer, type: string, operation: string, headers: Record<
     headers.etag = etagOf(answer.stored);
     headers['last-modified'] = new Date(answer.stored.lastUpdated).toUTCString();
   }
-  if (answer.warnings?.length) headers.warning = answer.warnings.map(warningValue).join(', ');
+  if (answer.warnings?.length) headers.warning = warningHeader(answer.warnings);
   return { status: answer.status, headers, body, operation };
+}
+
+function warningHeader(warnings: readonly string[]): string {
+  const values: string[] = [];
+  let room = LONGEST_WARNING_HEADER;
+  for (const value of warnings.map(warningValue)) {
+    room -= value.length;
+    if (room >= 0) values.push(value);
+  }
+  const left = warnings.length - values.length;
+  if (left > 0) values.push(warningValue(`Warnings that do not fit in this header: ${left}. Ask for less at once.`));
+  return values.join(', ');
 }
 
 /** HTTP's form for a warning of no particular kind. A header holds only ASCII. */

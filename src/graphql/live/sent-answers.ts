@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto';
 import { type ExecutionResult, GraphQLError } from 'graphql';
+import { warningsOf, withWarnings } from '../warnings.ts';
 
 /** Remembers a digest of what a subscriber was last sent, so that only news is sent. */
 export class SentAnswers {
@@ -21,7 +22,11 @@ export class SentAnswers {
     const [field, items] = Object.entries(result.data ?? {})[0] ?? [];
     if (field === undefined || !Array.isArray(items)) return this.ifChanged(result);
     const errorsOf = (i: number): GraphQLError[] => result.errors?.filter(({ path }) => path?.[1] === i) ?? [];
-    const digests = items.map((item, i) => digestOf([item, errorsOf(i).map((error) => atIndex(error, 0))]));
+    const warnings = warningsOf(result);
+    const digests = items.map((item, i) => {
+      const own = warnings.filter(({ subject }) => subject === subjects[i]).map(({ message }) => message);
+      return digestOf([item, errorsOf(i).map((error) => atIndex(error, 0)), own.sort()]);
+    });
     const isFirst = this.bySubject === undefined;
     const known = this.bySubject ?? new Map<string, string>();
     const changed = subjects.flatMap((subject, i) => (known.get(subject) === digests[i] ? [] : i));
@@ -31,7 +36,10 @@ export class SentAnswers {
     if (isFirst) return result;
     if (changed.length === 0) return undefined;
     const errors = changed.flatMap((i, index) => errorsOf(i).map((error) => atIndex(error, index)));
-    return { ...(errors.length > 0 && { errors }), data: { [field]: changed.map((i) => items[i]) } };
+    return withWarnings(
+      { ...(errors.length > 0 && { errors }), data: { [field]: changed.map((i) => items[i]) } },
+      warnings.filter(({ subject }) => subject === undefined || changed.some((i) => subjects[i] === subject)),
+    );
   }
 }
 

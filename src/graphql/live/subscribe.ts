@@ -4,6 +4,7 @@ import type { Session } from '../../http/session.ts';
 import { type Outcome, type Refresh, Watch } from '../../observations/live/watch.ts';
 import type { Context } from '../context.ts';
 import { asEvent, failureOf, isPassing, withStaleWarning } from '../errors.ts';
+import { withWarnings } from '../warnings.ts';
 import { SentAnswers } from './sent-answers.ts';
 
 type Events = AsyncIterableIterator<ExecutionResult>;
@@ -64,6 +65,9 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
 
 function compute(refresh: Refresh, session: Session, args: ExecutionArgs): Promise<ExecutionResult> {
   return session
-    .answer((service) => execute({ ...args, rootValue: refresh, contextValue: { service, session } satisfies Context }))
+    .answer(async (service) => {
+      const contextValue: Context = { service, session };
+      return withWarnings(await execute({ ...args, rootValue: refresh, contextValue }), service.warnings);
+    })
     .catch(failureOf);
 }

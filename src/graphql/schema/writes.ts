@@ -2,7 +2,6 @@ import { at } from '../../fhir/errors.ts';
 import { parseJson } from '../../fhir/json.ts';
 import { referenceTo } from '../../fhir/references.ts';
 import type { WriteRequest } from '../../observations/writes/write-request.ts';
-import { addWarnings } from '../warnings.ts';
 import { writtenArgument } from '../written-json.ts';
 import { builder } from './builder.ts';
 
@@ -30,10 +29,7 @@ builder.mutationFields((t) => ({
         return { action: 'save', place, resource: typeof item === 'string' ? at(place, () => parseJson(item)) : item };
       });
       const results = await context.service.write(requests);
-      addWarnings(
-        context,
-        results.flatMap(({ warnings }) => warnings),
-      );
+      for (const warning of results.flatMap(({ warnings }) => warnings)) context.service.warn(warning);
       return results.flatMap(({ key }) => (key ? referenceTo(key) : []));
     },
   }),
