@@ -123,11 +123,17 @@ export function quantityOf(holder: JsonObject): JsonObject | undefined {
   );
 }
 
+/** Undefined for a plain number. That includes `=`, which FHIR lacks but converters from HL7 v2 write. */
+export function comparatorOf(quantity: JsonObject): string | undefined {
+  const comparator = codeOf(quantity.comparator);
+  return comparator === '=' ? undefined : comparator;
+}
+
 /** The values that a Quantity may stand for, both ends included: `<10` is everything below 10. */
 export function valueInterval(quantity: JsonObject): { from: number; to: number } | undefined {
   const value = numberOf(quantity.value);
   if (value === undefined) return undefined;
-  switch (codeOf(quantity.comparator)) {
+  switch (comparatorOf(quantity)) {
     case undefined:
       return { from: value, to: value };
     case '<':
@@ -151,7 +157,7 @@ function numberIn(holder: JsonObject): typeof NO_NUMBER {
   const value = numberOf(quantity?.value);
   if (!quantity || value === undefined) return NO_NUMBER;
   const unit = JSON.stringify(unitOf(quantity));
-  if (!isPresent(quantity.comparator)) return { unit, comparator: '', value };
+  if (!isPresent(quantity.comparator) || codeOf(quantity.comparator) === '=') return { unit, comparator: '', value };
   const comparator = COMPARATORS.find((known) => known === codeOf(quantity.comparator));
   return comparator ? { unit: unit.length > LONGEST_CENSORED_UNIT ? '' : unit, comparator, value } : NO_NUMBER;
 }

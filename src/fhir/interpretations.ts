@@ -1,0 +1,147 @@
+// The flags that a result's sender gave it, in codes or in words.
+import { type Coding, type Concept, readConcept } from './codes.ts';
+import { listOf } from './elements.ts';
+import type { JsonObject } from './json.ts';
+
+/** The worst first. */
+export const SEVERITIES = ['CRITICAL', 'ABNORMAL', 'NORMAL'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export type Level = 'CRITICAL_LOW' | 'LOW' | 'NORMAL' | 'HIGH' | 'CRITICAL_HIGH';
+
+/** What one flag, range or value says of a result. */
+export interface Interpretation {
+  readonly severity: Severity;
+  /** Undefined where it has no direction, as with "abnormal" or "detected". */
+  readonly level?: Level;
+  readonly text: string;
+}
+
+export const LEVELS: Readonly<Record<Level, Interpretation>> = {
+  CRITICAL_LOW: { text: 'Critical low', severity: 'CRITICAL', level: 'CRITICAL_LOW' },
+  LOW: { text: 'Low', severity: 'ABNORMAL', level: 'LOW' },
+  NORMAL: { text: 'Normal', severity: 'NORMAL', level: 'NORMAL' },
+  HIGH: { text: 'High', severity: 'ABNORMAL', level: 'HIGH' },
+  CRITICAL_HIGH: { text: 'Critical high', severity: 'CRITICAL', level: 'CRITICAL_HIGH' },
+};
+
+export const SNOMED = 'http://snomed.info/sct';
+const HL7 = /v3[-/]ObservationInterpretation$|v2[-/]0078$|2\.16\.840\.1\.113883\.(5\.83|12\.78)$/;
+
+const BY_CODE = new Map<string, Interpretation>([
+  ['LL', LEVELS.CRITICAL_LOW],
+  ['HH', LEVELS.CRITICAL_HIGH],
+  ['AA', { text: 'Critical', severity: 'CRITICAL' }],
+  ['L', LEVELS.LOW],
+  ['H', LEVELS.HIGH],
+  ['N', LEVELS.NORMAL],
+  ['A', { text: 'Abnormal', severity: 'ABNORMAL' }],
+  ['LU', { text: 'Significantly low', severity: 'ABNORMAL', level: 'LOW' }],
+  ['HU', { text: 'Significantly high', severity: 'ABNORMAL', level: 'HIGH' }],
+  ['L<', { text: 'Significantly low', severity: 'ABNORMAL', level: 'LOW' }],
+  ['H>', { text: 'Significantly high', severity: 'ABNORMAL', level: 'HIGH' }],
+  ['LX', { text: 'Below threshold', severity: 'ABNORMAL', level: 'LOW' }],
+  ['HX', { text: 'Above threshold', severity: 'ABNORMAL', level: 'HIGH' }],
+  ['EX', { text: 'Outside threshold', severity: 'ABNORMAL' }],
+  ['<', { text: 'Off scale low', severity: 'ABNORMAL', level: 'LOW' }],
+  ['>', { text: 'Off scale high', severity: 'ABNORMAL', level: 'HIGH' }],
+  // A finding is not always a fault, but hiding a positive test is the worse mistake.
+  ['POS', { text: 'Positive', severity: 'ABNORMAL' }],
+  ['DET', { text: 'Detected', severity: 'ABNORMAL' }],
+  ['RR', { text: 'Reactive', severity: 'ABNORMAL' }],
+  ['WR', { text: 'Weakly reactive', severity: 'ABNORMAL' }],
+  ['NEG', { text: 'Negative', severity: 'NORMAL' }],
+  ['ND', { text: 'Not detected', severity: 'NORMAL' }],
+  ['NR', { text: 'Non-reactive', severity: 'NORMAL' }],
+  ['R', { text: 'Resistant', severity: 'ABNORMAL' }],
+  ['SYN-R', { text: 'Resistant in synergy', severity: 'ABNORMAL' }],
+  ['NS', { text: 'Non-susceptible', severity: 'ABNORMAL' }],
+  ['I', { text: 'Intermediate', severity: 'ABNORMAL' }],
+  ['SDD', { text: 'Susceptible, dose dependent', severity: 'NORMAL' }],
+  ['SYN-S', { text: 'Susceptible in synergy', severity: 'NORMAL' }],
+  ['S', { text: 'Susceptible', severity: 'NORMAL' }],
+]);
+
+const BY_NAME = new Map(
+  [...BY_CODE].flatMap(([code, meaning]) => [code, meaning.text].map((name) => [name.toLowerCase(), meaning] as const)),
+);
+
+const SNOMED_CODES = new Map([
+  ['281300000', 'L'],
+  ['281301001', 'N'],
+  ['281302008', 'H'],
+  ['62482003', 'L'],
+  ['75540009', 'H'],
+  ['263654008', 'A'],
+  ['17621005', 'N'],
+  ['10828004', 'POS'],
+  ['260385009', 'NEG'],
+  ['260373001', 'DET'],
+  ['260415000', 'ND'],
+  ['11214006', 'RR'],
+  ['131194007', 'NR'],
+  ['30714006', 'R'],
+  ['131196009', 'S'],
+]);
+
+/** The first that fits decides. */
+const WORDS: readonly (readonly [RegExp, string])[] = [
+  [/^(?=.*\b(critical(ly)?|panic)\b)(?=.*\blow(er)?\b)/, 'LL'],
+  [/^(?=.*\b(critical(ly)?|panic)\b)(?=.*\b(high|upper)\b)/, 'HH'],
+  [/\b(critical(ly)?|panic)\b/, 'AA'],
+  [/^(below (low |the )?(normal|reference)( range)?|decreased|low)$/, 'L'],
+  [/^(above (high |the )?(normal|reference)( range)?|elevated|raised|increased|high)$/, 'H'],
+  [/\b(abnormal|high|low|elevated|raised|out of range|outside)\b/, 'A'],
+];
+const NORMAL_WORDS = /^(normal|within (the )?(normal|reference)( range| limits)?|wnl)$/;
+const DENIED_NORMAL = /^not (normal|within (the )?(normal|reference)( range| limits)?)$/;
+
+/** A flag is a few words. Reading no more than this keeps a long text from taking long. */
+const LONGEST_WORDS = 500;
+
+/** The most severe. Of equally severe ones, the first. */
+export function worstOf<T extends { readonly severity: Severity }>(
+  all: readonly (T | null | undefined)[],
+): T | undefined {
+  let worst: T | undefined;
+  for (const each of all) {
+    if (each && (!worst || SEVERITIES.indexOf(each.severity) < SEVERITIES.indexOf(worst.severity))) worst = each;
+  }
+  return worst;
+}
+
+/** The flags on an Observation or a component, as concepts. Empty ones are left out. */
+export function sendersFlags(holder: JsonObject): Concept[] {
+  return listOf(holder.interpretation)
+    .map(readConcept)
+    .filter(({ text, coding }) => text || coding.some(({ code, display }) => code || display));
+}
+
+/** Undefined where it means nothing known. Where its codes and words differ, the worst counts. */
+export function readInterpretation({ text, coding }: Concept): Interpretation | undefined {
+  const coded = coding.map((each) => (each.system ? (readHl7Code(each) ?? readSnomed(each)) : readWords(each.code)));
+  // A laboratory's own system often has HL7's letters for high and low. Its other letters could mean anything.
+  const letters = coding.map(({ code = '' }) => (/^(H|HH|L|LL|A|AA)$/.test(code) ? BY_CODE.get(code) : undefined));
+  const worded = [text, ...coding.map(({ display }) => display)].map(readWords);
+  return worstOf([...coded, ...worded, ...letters]);
+}
+
+/** Undefined unless it is a code of HL7's own system of interpretations. */
+export function readHl7Code({ system = '', code = '' }: Coding): Interpretation | undefined {
+  return HL7.test(system) ? BY_CODE.get(code.toUpperCase()) : undefined;
+}
+
+export function readSnomed({ system, code = '' }: Coding): Interpretation | undefined {
+  return system === SNOMED ? BY_CODE.get(SNOMED_CODES.get(code) ?? '') : undefined;
+}
+
+export function readWords(written = ''): Interpretation | undefined {
+  const words = written.slice(0, LONGEST_WORDS).trim().toLowerCase().replace(/\s+/g, ' ');
+  const named = BY_NAME.get(words === 'sensitive' ? 's' : words);
+  if (named || !words) return named;
+  if (NORMAL_WORDS.test(words)) return LEVELS.NORMAL;
+  if (DENIED_NORMAL.test(words)) return BY_CODE.get('A');
+  // What follows a "not" is denied: "high, not critical".
+  const affirmed = words.replace(/\W*\b(no|not|non)\b[^,;.]*/g, '');
+  return BY_CODE.get(WORDS.find(([pattern]) => pattern.test(affirmed))?.[1] ?? '');
+}
