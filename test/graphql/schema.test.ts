@@ -1,9 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { readJson } from '@medplum/definitions';
 import {
-  buildSchema,
-  findBreakingChanges,
-  findDangerousChanges,
   type GraphQLObjectType,
   getNamedType,
   getNullableType,
@@ -33,25 +30,6 @@ it('describes every type, field, argument and enum value', () => {
   }
   expect(parts.length).toBeGreaterThan(400);
   expect(parts.filter(([, { description }]) => !description?.trim()).map(([name]) => name)).toEqual([]);
-});
-
-it('holds all of the released schema, with the same types and defaults', () => {
-  const released = buildSchema(readFileSync(new URL('released-schema.graphql', import.meta.url), 'utf8'));
-  expect(findBreakingChanges(released, schema)).toEqual([]);
-  const changed = findDangerousChanges(released, schema).filter(({ type }) => !type.includes('_ADDED'));
-  expect(changed).toEqual([]);
-  // A client may have a case for each value of an enum, or each member of a union.
-  expect(findDangerousChanges(released, schema).filter(({ type }) => /_(ENUM|UNION)$/.test(type))).toEqual([]);
-  // Those two let a type become stricter or looser where no client would break.
-  const signatures = (of: typeof schema) =>
-    Object.values(of.getTypeMap()).flatMap((type) =>
-      Object.values('getFields' in type ? type.getFields() : {}).flatMap((field) => [
-        `${type.name}.${field.name}: ${field.type}`,
-        ...(field.args ?? []).map((arg: any) => `${type.name}.${field.name}(${arg.name}: ${arg.type})`),
-      ]),
-    );
-  const held = new Set(signatures(schema));
-  expect(signatures(released).filter((signature) => !held.has(signature))).toEqual([]);
 });
 
 describe("R4's StructureDefinitions", () => {

@@ -1,11 +1,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { releasedProgram } from '../support/released.ts';
+import { type Format, releasedProgram } from '../support/released.ts';
 
-/** Starts the program that released format 1. */
-export function startReleased(args: readonly string[], env: Record<string, string>) {
+/** Starts the program that released a format. */
+export function startReleased(format: Format, args: readonly string[], env: Record<string, string>) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('LASTN_'));
-  const child = spawn(process.execPath, [releasedProgram(1), ...args], {
+  const child = spawn(process.execPath, [releasedProgram(format), ...args], {
     env: { ...Object.fromEntries(inherited), LASTN_PORT: '0', ...env },
   });
   const printed = { stdout: '', stderr: '' };
@@ -20,14 +20,14 @@ export function startReleased(args: readonly string[], env: Record<string, strin
   return { child, ended, printed };
 }
 
-export function runReleased(args: readonly string[], env: Record<string, string>, input = '') {
-  const { child, ended } = startReleased(args, env);
+export function runReleased(format: Format, args: readonly string[], env: Record<string, string>, input = '') {
+  const { child, ended } = startReleased(format, args, env);
   child.stdin.end(input);
   return ended;
 }
 
-export async function serveReleased(env: Record<string, string>) {
-  const { child, ended, printed } = startReleased(['serve'], env);
+export async function serveReleased(format: Format, env: Record<string, string>) {
+  const { child, ended, printed } = startReleased(format, ['serve'], env);
   const url = await new Promise<string>((resolve, reject) => {
     child.stderr.on('data', () => {
       const found = /GraphiQL +(\S+)\/graphql\n/.exec(printed.stderr)?.[1];

@@ -34,8 +34,8 @@ export async function readStateDocument(mongodb: Mongodb, deadline?: Deadline): 
 }
 
 export async function readState(mongodb: Mongodb, deadline?: Deadline): Promise<IndexState> {
-  const { index, storeId } = await readStateDocument(mongodb, deadline);
-  if (index) return { ...index, storeId };
+  const { indices, storeId } = await readStateDocument(mongodb, deadline);
+  if (indices) return { ...indices, storeId };
   throw new LastnError(
     'unavailable',
     'The MongoDB database is back at an older format. Start lastn again to upgrade it.',

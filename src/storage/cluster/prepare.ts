@@ -25,17 +25,17 @@ export async function prepareCluster(servers: Servers, warn: Warn): Promise<void
     const advice =
       'Check LASTN_ELASTICSEARCH_URL (and LASTN_ELASTICSEARCH_CA for TLS), and that the server is running.';
     const message = `Cannot connect to Elasticsearch at ${elasticsearch.hosts}. ${cause} ${advice}`;
-    if (!known?.index?.created) throw new LastnError('setup', message);
+    if (!known?.indices?.created) throw new LastnError('setup', message);
     // An outage must not keep a restarted process from storing writes.
     return warn(message);
   }
 
-  const { storeId, index } = known ?? (await createState(servers));
+  const { storeId, indices } = known ?? (await createState(servers));
   if (aliased && !aliased.startsWith(indexNameStart(elasticsearch, storeId))) {
     const advice = 'Give each database its own LASTN_INDEX_PREFIX, or delete that index if its database is gone.';
     throw new LastnError('setup', `The Elasticsearch index ${aliased} belongs to another MongoDB database. ${advice}`);
   }
-  if (!index) return upgradeCluster(servers, warn);
+  if (!indices) return upgradeCluster(servers, warn);
 
   await mongodb.createIndexes();
   const { created, active, building } = await readState(mongodb);
@@ -51,8 +51,8 @@ export async function prepareCluster(servers: Servers, warn: Warn): Promise<void
 
 async function createState({ mongodb, elasticsearch }: Servers): Promise<StateDocument> {
   const storeId = randomBytes(4).toString('hex');
-  const index = { active: newIndexName(elasticsearch, storeId), created: false };
-  const $setOnInsert = { format: FORMAT_VERSION, storeId, index };
+  const indices = { active: newIndexName(elasticsearch, storeId), created: false };
+  const $setOnInsert = { format: FORMAT_VERSION, storeId, indices };
   await mongodb.run(() => mongodb.state.updateOne(THE_STORE, { $setOnInsert }, { upsert: true }));
   return readStateDocument(mongodb);
 }
@@ -60,10 +60,10 @@ async function createState({ mongodb, elasticsearch }: Servers): Promise<StateDo
 async function createFirstIndex({ mongodb, elasticsearch }: Servers, active: string, storeId: string): Promise<void> {
   if (!active.startsWith(indexNameStart(elasticsearch, storeId))) {
     // An earlier start was refused, and the prefix has been changed since.
-    const $set = { 'index.active': newIndexName(elasticsearch, storeId) };
-    await mongodb.run(() => mongodb.state.updateOne({ ...THE_STORE, 'index.active': active }, { $set }));
+    const $set = { 'indices.active': newIndexName(elasticsearch, storeId) };
+    await mongodb.run(() => mongodb.state.updateOne({ ...THE_STORE, 'indices.active': active }, { $set }));
   }
   const index = (await readState(mongodb)).active;
   await elasticsearch.persistently(() => createIndex(elasticsearch, index, { active: true }));
-  await mongodb.run(() => mongodb.state.updateOne(THE_STORE, { $set: { 'index.created': true } }));
+  await mongodb.run(() => mongodb.state.updateOne(THE_STORE, { $set: { 'indices.created': true } }));
 }

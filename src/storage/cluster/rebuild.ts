@@ -20,8 +20,8 @@ export async function rebuildIndex(servers: Servers, progress?: (done: number) =
     await activate(servers, earlier, storeId);
 
   const building = await createEmptyIndex(elasticsearch, storeId);
-  const $set = { 'index.building': building };
-  const replaced = (await mongodb.run(() => mongodb.state.findOneAndUpdate(THE_STORE, { $set })))?.index?.building;
+  const $set = { 'indices.building': building };
+  const replaced = (await mongodb.run(() => mongodb.state.findOneAndUpdate(THE_STORE, { $set })))?.indices?.building;
   // A command that was repeated after an election finds its own work.
   if (replaced && replaced !== building) await elasticsearch.persistently(() => deleteIndex(elasticsearch, replaced));
 
@@ -47,8 +47,8 @@ function takenOver(): LastnError {
 
 async function activate(servers: Servers, index: string, storeId: string): Promise<void> {
   const { mongodb } = servers;
-  const $set = { index: { active: index, created: true } };
-  await mongodb.run(() => mongodb.state.updateOne({ ...THE_STORE, 'index.building': index }, { $set }));
+  const $set = { indices: { active: index, created: true } };
+  await mongodb.run(() => mongodb.state.updateOne({ ...THE_STORE, 'indices.building': index }, { $set }));
   await setTimeout(SEARCHES_END_MS);
   await deleteUnusedIndices(servers, storeId);
 }

@@ -1,13 +1,13 @@
-// From format 1. Every step may be repeated, or be taken by several processes at once. No process opens the store
-// before the last, so nothing is written meanwhile but by processes of format 1, until they are shut out.
+// From any older format. Every step may be repeated, or be taken by several processes at once. No process opens the
+// store before the last, so nothing is written meanwhile but by older processes, until they are shut out.
 import { setTimeout } from 'node:timers/promises';
 import type { Filter, UpdateFilter } from 'mongodb';
 import type { Warn } from '../backend.ts';
 import type { Elasticsearch } from '../elasticsearch/elasticsearch.ts';
 import { deleteIndex, indicesNamed } from '../elasticsearch/indices.ts';
 import { FORMAT_VERSION } from '../format.ts';
-import { convertDocuments, endFormat1Queries } from '../mongodb/format-1-documents.ts';
 import type { Mongodb } from '../mongodb/mongodb.ts';
+import { convertDocuments, convertKeyValues, endOlderQueries } from '../mongodb/older-formats.ts';
 import { type StateDocument, THE_STORE } from '../mongodb/state-document.ts';
 import { createEmptyIndex, deleteUnusedIndices, fillIndex, switchQueriesTo } from './index-build.ts';
 import { indexNameStart, readStateDocument, type Servers } from './index-state.ts';
@@ -17,7 +17,7 @@ const REPORT_EVERY_MS = 5000;
 const TAKE_OVER_AFTER_MS = 3000;
 const LOOK_EVERY_MS = 200;
 
-const ONE_STEP = { 'upgrade.steps': 1 };
+const ONE_STEP = { 'upgrading.steps': 1 };
 
 /** Says how far it is, but not too often. */
 type Report = (progress: string) => void;
@@ -34,13 +34,16 @@ export async function upgradeCluster(servers: Servers, warn: Warn): Promise<void
     warn(`${title}: ${progress}.`);
   };
 
-  // From here on no process of format 1 starts, and a reindex of that format gives up.
-  const begin = { $set: { format: FORMAT_VERSION, upgrade: { steps: 0 } }, $unset: { building: '' as const } };
-  const isFirst = await advance(mongodb, begin, { upgrade: { $exists: false } });
+  // From here on no older process starts, and its reindex or its own upgrade gives up.
+  const begin = {
+    $set: { format: FORMAT_VERSION, upgrading: { steps: 0 }, index: {} },
+    $unset: { building: '' as const, upgrade: '' as const },
+  };
+  const isFirst = await advance(mongodb, begin, { upgrading: { $exists: false } });
   if (isFirst || !(await isFinishedByAnother(mongodb, report))) {
     const { storeId } = await readStateDocument(mongodb);
-    await endFormat1Queries(mongodb);
-    await deleteFormat1Indices(servers.elasticsearch, storeId);
+    await endOlderQueries(mongodb);
+    await deleteOlderIndices(servers.elasticsearch, storeId);
     const total = await mongodb.run(() => mongodb.resources.estimatedDocumentCount());
     let done = 0;
     await convertDocuments(mongodb, {
@@ -52,6 +55,11 @@ export async function upgradeCluster(servers: Servers, warn: Warn): Promise<void
       foundWriter: () =>
         warn(`${title}: an older lastn is still writing. Its writes are about to be refused; stop it.`),
     });
+    // Only now, so that an older follower never writes resources while its saved progress is hidden from it.
+    await convertKeyValues(mongodb);
+    // An older process that was upgrading or reindexing may have made its indexes again meanwhile.
+    await endOlderQueries(mongodb);
+    await deleteOlderIndices(servers.elasticsearch, storeId);
     await mongodb.createIndexes();
     await buildIndex(servers, report, warn);
   }
@@ -64,58 +72,65 @@ async function advance(
   update: UpdateFilter<StateDocument>,
   filter: Filter<StateDocument> = {},
 ): Promise<boolean> {
-  const unfinished = { ...THE_STORE, index: { $exists: false }, ...filter };
+  const unfinished = { ...THE_STORE, indices: { $exists: false }, ...filter };
   return (await mongodb.run(() => mongodb.state.updateOne(unfinished, update))).matchedCount > 0;
 }
 
 async function isFinishedByAnother(mongodb: Mongodb, report: Report): Promise<boolean> {
   let last = { steps: -1, at: 0 };
   for (;;) {
-    const { upgrade } = await readStateDocument(mongodb);
-    if (!upgrade) return true;
-    if (upgrade.steps !== last.steps) last = { steps: upgrade.steps, at: performance.now() };
+    const { upgrading } = await readStateDocument(mongodb);
+    if (!upgrading) return true;
+    if (upgrading.steps !== last.steps) last = { steps: upgrading.steps, at: performance.now() };
     else if (performance.now() - last.at > TAKE_OVER_AFTER_MS) return false;
     report('waiting for another process to finish it');
     await setTimeout(LOOK_EVERY_MS);
   }
 }
 
-function deleteFormat1Indices(elasticsearch: Elasticsearch, storeId: string): Promise<void> {
-  const pattern = `${elasticsearch.settings.indexPrefix}-observations-${storeId}-*`;
+function deleteOlderIndices(elasticsearch: Elasticsearch, storeId: string): Promise<void> {
+  const start = `${elasticsearch.settings.indexPrefix}-observations`;
+  const patterns = [`${start}-${storeId}-*`, `${start}-v2-${storeId}-*`];
   return elasticsearch.persistently(async () => {
-    for (const index of await indicesNamed(elasticsearch, pattern)) await deleteIndex(elasticsearch, index);
+    for (const pattern of patterns) {
+      for (const index of await indicesNamed(elasticsearch, pattern)) await deleteIndex(elasticsearch, index);
+    }
   });
 }
 
 async function buildIndex(servers: Servers, report: Report, warn: Warn): Promise<void> {
   const { mongodb, elasticsearch } = servers;
   for (;;) {
-    const { upgrade, storeId } = await readStateDocument(mongodb);
-    if (!upgrade) return deleteUnusedIndices(servers, storeId);
-    const { index, indexedThrough } = upgrade;
-    const sameIndex = { 'upgrade.index': index ?? { $exists: false } };
+    const { upgrading, storeId } = await readStateDocument(mongodb);
+    if (!upgrading) return deleteUnusedIndices(servers, storeId);
+    const { index, indexedThrough } = upgrading;
+    const sameIndex = { 'upgrading.index': index ?? { $exists: false } };
     const own = await elasticsearch.persistently(() =>
       indicesNamed(elasticsearch, `${indexNameStart(elasticsearch, storeId)}*`),
     );
     if (!index || !own.includes(index)) {
       // What was indexed went with its index, so this starts again from the first Observation.
-      const fresh = { steps: upgrade.steps + 1, index: await createEmptyIndex(elasticsearch, storeId) };
-      await advance(mongodb, { $set: { upgrade: fresh } }, sameIndex);
+      const fresh = { steps: upgrading.steps + 1, index: await createEmptyIndex(elasticsearch, storeId) };
+      await advance(mongodb, { $set: { upgrading: fresh } }, sameIndex);
       continue;
     }
 
-    const isWanted = async (): Promise<boolean> => (await readStateDocument(mongodb)).upgrade?.index === index;
+    const isWanted = async (): Promise<boolean> => (await readStateDocument(mongodb)).upgrading?.index === index;
     let done = 0;
     for await (const { lastId, count, unreadable } of fillIndex(servers, index, indexedThrough)) {
       await markUnreadable(mongodb, [...unreadable.keys()], warn);
-      const update = { $max: { 'upgrade.indexedThrough': lastId }, $inc: ONE_STEP };
+      const update = { $max: { 'upgrading.indexedThrough': lastId }, $inc: ONE_STEP };
       if (!(await advance(mongodb, update, sameIndex))) break;
       done += count;
       report(`${done} ${indexedThrough ? 'more ' : ''}Observations indexed`);
     }
     if (await switchQueriesTo(elasticsearch, index, isWanted)) {
       // The fields of format 1 stay, and name an index that is gone. Its processes can then clear no mark.
-      await advance(mongodb, { $set: { index: { active: index, created: true } }, $unset: { upgrade: '' } }, sameIndex);
+      await advance(
+        mongodb,
+        { $set: { indices: { active: index, created: true } }, $unset: { upgrading: '' } },
+        sameIndex,
+      );
     }
   }
 }

@@ -4,20 +4,23 @@ import type { KeyValue, KeyValueStore } from '../key-value-store.ts';
 import { isConflict } from './errors.ts';
 import type { CommandOptions, Mongodb } from './mongodb.ts';
 
+export const KEY_VALUES = 'key_values';
+
 interface KeyValueDocument {
   _id: string;
-  value: string;
+  /** Format 2 named it `value`, by which its writes are refused. */
+  text: string;
 }
 
 export class MongodbKeyValues implements KeyValueStore {
   private readonly entries: Collection<KeyValueDocument>;
 
   constructor(private readonly mongodb: Mongodb) {
-    this.entries = mongodb.database.collection('key_values');
+    this.entries = mongodb.database.collection(KEY_VALUES);
   }
 
   async get(key: string, deadline: Deadline): Promise<string | undefined> {
-    return (await this.mongodb.run((options) => this.entries.findOne({ _id: key }, options), deadline))?.value;
+    return (await this.mongodb.run((options) => this.entries.findOne({ _id: key }, options), deadline))?.text;
   }
 
   async swap(
@@ -30,7 +33,7 @@ export class MongodbKeyValues implements KeyValueStore {
     return this.mongodb.run(async (options, { isRepeat }) => {
       if (await this.replace(key, expected, value, options)) return true;
       // An attempt that an election cut off may have set the value already.
-      return isRepeat && (await this.entries.findOne({ _id: key }, options))?.value === value;
+      return isRepeat && (await this.entries.findOne({ _id: key }, options))?.text === value;
     }, deadline);
   }
 
@@ -42,7 +45,7 @@ export class MongodbKeyValues implements KeyValueStore {
       (options) => this.entries.find(filter, { ...options, sort: { _id: 1 }, limit: page.limit }).toArray(),
       deadline,
     );
-    return found.map(({ _id, value }) => ({ key: _id, value }));
+    return found.map(({ _id, text }) => ({ key: _id, value: text }));
   }
 
   count(prefix: string, deadline: Deadline): Promise<number> {
@@ -55,11 +58,11 @@ export class MongodbKeyValues implements KeyValueStore {
     value: string | undefined,
     options: CommandOptions,
   ): Promise<boolean> {
-    const filter = { _id, value: expected };
+    const filter = { _id, text: expected };
     if (value === undefined) return (await this.entries.deleteOne(filter, options)).deletedCount > 0;
     if (expected !== undefined)
-      return (await this.entries.updateOne(filter, { $set: { value } }, options)).matchedCount > 0;
-    return this.entries.insertOne({ _id, value }, options).then(
+      return (await this.entries.updateOne(filter, { $set: { text: value } }, options)).matchedCount > 0;
+    return this.entries.insertOne({ _id, text: value }, options).then(
       () => true,
       (error: unknown) => (isConflict(error) ? false : Promise.reject(error)),
     );

@@ -11,6 +11,7 @@ import {
 import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
 import { Deadline } from '../deadline.ts';
+import { FORMAT_VERSION } from '../format.ts';
 import { clientOptions } from './client-options.ts';
 import type { ResourceDocument } from './documents.ts';
 import { explain, explainConnecting, isFailover, noPrimary, notReplicaSet } from './errors.ts';
@@ -18,7 +19,8 @@ import { FENCE, MARKS_INDEX } from './marks.ts';
 import { PrimaryWatch, type Term } from './primary.ts';
 import { type StateDocument, THE_STORE } from './state-document.ts';
 
-export const KEYS_INDEX = 'by_lookup_key';
+/** Searches name this index, so those of an older format fail without theirs, where they could misread the keys. */
+export const KEYS_INDEX = `by_lookup_key_${FORMAT_VERSION}`;
 
 /** Otherwise the building of an index waits for every member, even one that is down. */
 export const BY_MAJORITY = { commitQuorum: 'majority' };

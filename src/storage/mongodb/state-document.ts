@@ -25,11 +25,13 @@ export interface StateDocument {
   /** Tells this store's Elasticsearch indexes from another's. */
   storeId: string;
   /**
-   * Absent until an upgrade from format 1 has ended. That format had these fields at the top, so a process of it that
-   * is still running neither learns these names nor changes them.
+   * Absent until an upgrade has ended. Each format keeps these under field names of its own, so that an older process
+   * that is still running cannot change them.
    */
-  index?: IndexNames;
-  upgrade?: UpgradeState;
+  indices?: IndexNames;
+  upgrading?: UpgradeState;
+  /** Where format 2 had `indices`. An upgrade to that format makes no step while this is set. */
+  index?: object;
 }
 
 export const THE_STORE = { _id: 'store' } as const;

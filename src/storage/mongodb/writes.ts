@@ -74,23 +74,29 @@ export async function wereStored(mongodb: Mongodb, changes: readonly Change[]): 
   });
 }
 
-/** `saved` is stored as an integer and read as a number. Format 1 stored a double, by which its writes are refused. */
-export function storedDocumentOf(change: Change): ResourceDocument {
-  const document = documentOf(change);
-  document.saved = Long.fromNumber(document.saved) as unknown as number;
-  return document;
+/** Stored as 64-bit integers, and read as numbers. An upgraded store refuses a version of any other type. */
+export function storedNumbersOf({
+  version,
+  saved,
+}: Pick<ResourceDocument, 'version' | 'saved'>): Pick<ResourceDocument, 'version' | 'saved'> {
+  const long = (value: number): number => Long.fromNumber(value) as unknown as number;
+  return { version: long(version), saved: long(saved) };
+}
+
+/** The fields that an update to this document must remove. */
+export function absentFieldsOf(document: Partial<ResourceDocument>): Record<string, ''> {
+  return Object.fromEntries(OPTIONAL_FIELDS.filter((name) => !(name in document)).map((name) => [name, '' as const]));
 }
 
 function operationOf(change: Change): AnyBulkWriteOperation<ResourceDocument> {
-  const document = storedDocumentOf(change);
-  if (document.version === 1) return { insertOne: { document } };
+  const { version } = change.record;
+  const document = Object.assign(documentOf(change), storedNumbersOf(change.record));
+  if (version === 1) return { insertOne: { document } };
   const { _id, subjects, slots, ...$set } = document;
-  const $unset = Object.fromEntries(
-    OPTIONAL_FIELDS.filter((name) => !(name in $set)).map((name) => [name, '' as const]),
-  );
+  const $unset = absentFieldsOf($set);
   const $addToSet = subjects ? { subjects: { $each: subjects }, slots: { $each: slots } } : {};
   // A reply does not say which updates missed. But no document is ever removed, so as an upsert a miss is an error.
   return {
-    updateOne: { filter: { _id, version: document.version - 1 }, update: { $set, $unset, $addToSet }, upsert: true },
+    updateOne: { filter: { _id, version: version - 1 }, update: { $set, $unset, $addToSet }, upsert: true },
   };
 }

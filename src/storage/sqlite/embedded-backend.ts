@@ -8,6 +8,7 @@ import { openFile } from './open-file.ts';
 import { hasIndexTables, rebuildIndex } from './rebuild.ts';
 import { SqliteIndex } from './sqlite-index.ts';
 import { SqliteStore } from './sqlite-store.ts';
+import { INDEX_STATE } from './tables.ts';
 import { Threads } from './threads.ts';
 import type { Read } from './worker.ts';
 import type { Commit } from './writer.ts';
@@ -28,7 +29,7 @@ export async function openEmbedded({ directory }: EmbeddedSettings, warn: Warn):
     watch: async (listener) => feed.watch(listener),
     async problems() {
       try {
-        const whole = hasIndexTables(connection) && connection.value('SELECT complete FROM index_state');
+        const whole = hasIndexTables(connection) && connection.value(`SELECT complete FROM ${INDEX_STATE}`);
         return whole ? [] : [indexMissing('The SQLite index').message];
       } catch (error) {
         return [`The SQLite store does not answer: ${(error as Error).message}.`];

@@ -20,6 +20,7 @@ import { measurements } from './measurement-queries.ts';
 import { search } from './search.ts';
 import type { Reading } from './selection-parts.ts';
 import { stagedObservations } from './stages.ts';
+import { INDEX_STATE } from './tables.ts';
 import { Texts } from './texts.ts';
 
 const parseFactTest: (json: string) => Extract<Leaf, { kind: 'fact' }> = memoize(JSON.parse);
@@ -66,7 +67,7 @@ export class IndexQueries {
   }
 
   checkComplete(): void {
-    const build = this.connection.value<number>('SELECT build FROM index_state WHERE complete');
+    const build = this.connection.value<number>(`SELECT build FROM ${INDEX_STATE} WHERE complete`);
     if (build === undefined) throw indexMissing('The SQLite index');
     if (build !== this.build) this.texts.forget();
     this.build = build;

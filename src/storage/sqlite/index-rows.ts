@@ -5,6 +5,7 @@ import type { Connection } from './connection.ts';
 import { Counts } from './counts.ts';
 import { tokenTextsOf } from './kinds.ts';
 import { type MeasurementRow, MeasurementRows, measurementRowOf } from './measurement-rows.ts';
+import { INDEX_STATE } from './tables.ts';
 import { Texts } from './texts.ts';
 
 /** An index entry as a flat list, which crosses between threads far faster than objects do. */
@@ -63,7 +64,7 @@ export class IndexRows {
     this.counts = new Counts();
     try {
       return connection.write(() => {
-        const build = connection.value<number>('SELECT build FROM index_state');
+        const build = connection.value<number>(`SELECT build FROM ${INDEX_STATE}`);
         if (build !== this.build) this.texts.forget();
         this.build = build;
         const result = work();

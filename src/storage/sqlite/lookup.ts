@@ -1,10 +1,11 @@
 import type { Lookup, ResourceRecord } from '../resource-store.ts';
 import type { Connection, SqlValue } from './connection.ts';
 import { RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { LOOKUP_KEYS } from './tables.ts';
 
 // U+FFFF is above every character of a key: see `prefixEnd`.
 const WITH_PREFIX = `key IN (SELECT k.resource FROM json_each(?) p
-  CROSS JOIN lookup_keys k ON k.text >= p.value AND k.text < p.value || char(65535))`;
+  CROSS JOIN ${LOOKUP_KEYS} k ON k.text >= p.value AND k.text < p.value || char(65535))`;
 
 export function lookUp(connection: Connection, { type, clauses, ids, afterId, limit }: Lookup): ResourceRecord[] {
   const tests = clauses.map(() => WITH_PREFIX);
@@ -22,9 +23,9 @@ export function lookUp(connection: Connection, { type, clauses, ids, afterId, li
 }
 
 export function addLookupKeys(connection: Connection, record: number, keys: readonly string[]): void {
-  for (const text of keys) connection.run('INSERT INTO lookup_keys VALUES (?, ?)', text, record);
+  for (const text of keys) connection.run(`INSERT INTO ${LOOKUP_KEYS} VALUES (?, ?)`, text, record);
 }
 
 export function removeLookupKeys(connection: Connection, record: number): void {
-  connection.run('DELETE FROM lookup_keys WHERE resource = ?', record);
+  connection.run(`DELETE FROM ${LOOKUP_KEYS} WHERE resource = ?`, record);
 }

@@ -1,8 +1,14 @@
+import { FORMAT_VERSION } from '../format.ts';
 import { MEASUREMENT_TABLE_NAMES, MEASUREMENT_TABLES } from './measurement-rows.ts';
 import { PERIOD_TABLE } from './periods.ts';
 
 /** Marks the file as ours: "LSTN". */
 export const APPLICATION_ID = 0x4c53544e;
+
+// A process checks the format only when it starts. Each of its writes and searches needs one of these two tables, so
+// with the format in their names, an older process that is still running after an upgrade can only fail.
+export const INDEX_STATE = `index_state_${FORMAT_VERSION}`;
+export const LOOKUP_KEYS = `lookup_keys_${FORMAT_VERSION}`;
 
 export const RECORD_TABLE = `
   CREATE TABLE records (
@@ -18,23 +24,23 @@ export const RECORD_TABLE = `
   CREATE UNIQUE INDEX resources_by_type_id ON records (type, id);
 `;
 
-/** The rest of the store, which a rebuild of the index leaves alone. */
+/** The rest of the store, which a rebuild of the index leaves alone. An upgrade makes the lookup keys anew. */
 export const STORE_TABLES = `
-  CREATE TABLE lookup_keys (
+  CREATE TABLE ${LOOKUP_KEYS} (
     text TEXT NOT NULL,
     resource INTEGER NOT NULL,
     PRIMARY KEY (text, resource)
   ) STRICT, WITHOUT ROWID;
-  CREATE INDEX lookup_keys_by_resource ON lookup_keys (resource);
+  CREATE INDEX lookup_keys_by_resource ON ${LOOKUP_KEYS} (resource);
 
-  CREATE TABLE key_values (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT, WITHOUT ROWID;
+  CREATE TABLE IF NOT EXISTS key_values (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT, WITHOUT ROWID;
 
   -- What the latest transactions changed: see change-log.ts.
-  CREATE TABLE changes (position INTEGER PRIMARY KEY, changed TEXT NOT NULL) STRICT;
+  CREATE TABLE IF NOT EXISTS changes (position INTEGER PRIMARY KEY, changed TEXT NOT NULL) STRICT;
 `;
 
 export const INDEX_TABLE_NAMES = [
-  'index_state',
+  INDEX_STATE,
   'texts',
   'observations',
   'subject_kinds',
@@ -46,8 +52,8 @@ export const INDEX_TABLE_NAMES = [
 export const INDEX_TABLES = `
   -- One row. An index that is being built from nothing is not complete, and must not answer. The build is a random
   -- number, by which other processes notice that the tables were made anew.
-  CREATE TABLE index_state (build INTEGER NOT NULL, complete INTEGER NOT NULL) STRICT;
-  INSERT INTO index_state VALUES (random() >> 16, FALSE);
+  CREATE TABLE ${INDEX_STATE} (build INTEGER NOT NULL, complete INTEGER NOT NULL) STRICT;
+  INSERT INTO ${INDEX_STATE} VALUES (random() >> 16, FALSE);
 
   -- Kinds, labels, series and catalog keys are long and few, so the other tables hold their numbers.
   CREATE TABLE texts (id INTEGER PRIMARY KEY, text TEXT NOT NULL UNIQUE) STRICT;
@@ -91,4 +97,4 @@ export const INDEX_TABLES = `
 
 export const INDEX_NAMES = ['observations_by_subject_kind_time', 'panels_by_subject'];
 
-export const MARK_COMPLETE = 'UPDATE index_state SET complete = TRUE';
+export const MARK_COMPLETE = `UPDATE ${INDEX_STATE} SET complete = TRUE`;

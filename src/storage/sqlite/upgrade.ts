@@ -1,5 +1,5 @@
-// From format 1. One transaction changes the tables, and many short ones then derive the index and the lookup keys
-// from each resource. Each notes how far it got, so any process can carry on, and none answers before the last.
+// From any older format. One transaction replaces every table that follows from the resources, and many short ones then
+// fill them. Each notes how far it got, so any process can carry on, and none answers before the last.
 import { setImmediate } from 'node:timers/promises';
 import { at } from '../../fhir/errors.ts';
 import { indexEntryOf } from '../../fhir/index-entry.ts';
@@ -17,24 +17,19 @@ const MOST_RECORDS_AT_ONCE = 2000;
 const MOST_CHARACTERS_AT_ONCE = 4 * 2 ** 20;
 const REPORT_EVERY_MS = 5000;
 
-// A process of the old version checks the format only when it starts. Each of its reads and writes needs `resources`
-// or `index_incomplete`, so with those names gone, one that is still running can only fail.
-const CHANGE_TABLES = `
+/** Without a table named `resources`, a process of format 1 can neither read nor write. */
+const FROM_FORMAT_1 = `
   ALTER TABLE resources RENAME TO records;
-  ALTER TABLE records ADD COLUMN source_version TEXT;
-  DROP TABLE index_incomplete;
-  DROP TABLE lookup_keys;
-  DROP TABLE IF EXISTS texts;
-  DROP TABLE IF EXISTS observations;
-  DROP TABLE IF EXISTS measurements;
-  DROP TABLE IF EXISTS catalog;
-  ${STORE_TABLES}
-  ${INDEX_TABLES}
-  CREATE TABLE upgrade (last_key INTEGER NOT NULL) STRICT;
-  INSERT INTO upgrade VALUES (0);
-  PRAGMA user_version = ${FORMAT_VERSION}`;
+  ALTER TABLE records ADD COLUMN source_version TEXT`;
 
-const hasOldTables = (connection: Connection): boolean => connection.value('PRAGMA user_version') === 1;
+/** Every table that an older format derived from the resources. Tables that others added to the file are left alone. */
+const OLDER_TABLE_NAMES = [
+  ...['index_incomplete', 'index_state', 'upgrade', 'lookup_keys', 'texts'],
+  ...['observations', 'measurements', 'subject_kinds', 'periods', 'catalog'],
+];
+
+const formatOf = (connection: Connection): number => connection.value<number>('PRAGMA user_version') ?? 0;
+const hasOldTables = (connection: Connection): boolean => formatOf(connection) < FORMAT_VERSION;
 const isUnderWay = (connection: Connection): boolean =>
   connection.value("SELECT 1 FROM sqlite_schema WHERE name = 'upgrade'") !== undefined;
 
@@ -43,7 +38,7 @@ export async function upgrade(connection: Connection, warn: Warn): Promise<void>
   if (!connection.read(() => hasOldTables(connection) || isUnderWay(connection))) return;
   const title = `Upgrading the store ${connection.file} to format ${FORMAT_VERSION}`;
   warn(`${title}. It is safe to stop, and goes on at the next start.`);
-  connection.write(() => hasOldTables(connection) && connection.database.exec(CHANGE_TABLES));
+  connection.write(() => hasOldTables(connection) && replaceTables(connection));
 
   // Records are never removed, so their keys count them.
   const total = connection.value<number>('SELECT max(key) FROM records') ?? 0;
@@ -59,6 +54,17 @@ export async function upgrade(connection: Connection, warn: Warn): Promise<void>
     await setImmediate();
   }
   warn(`${title}: done.`);
+}
+
+/** This also drops the progress of an older version's upgrade that was stopped halfway, so the work starts again. */
+function replaceTables(connection: Connection): void {
+  const { database } = connection;
+  if (formatOf(connection) === 1) database.exec(FROM_FORMAT_1);
+  for (const name of OLDER_TABLE_NAMES) database.exec(`DROP TABLE IF EXISTS ${name}`);
+  database.exec(`${STORE_TABLES} ${INDEX_TABLES}
+    CREATE TABLE upgrade (last_key INTEGER NOT NULL) STRICT;
+    INSERT INTO upgrade VALUES (0);
+    PRAGMA user_version = ${FORMAT_VERSION}`);
 }
 
 type Row = [key: number, type: string, id: string, version: number, saved: number, subject: string, json: string];

@@ -1,11 +1,12 @@
-// The released program writes a store and answers some requests. This one must open it and give the same answers.
-import { afterAll, beforeAll, expect, test } from 'vitest';
+// Each released program writes a store and answers some requests. This one must open it and give the same answers.
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Deadline } from '../../src/storage/deadline.ts';
-import { scratchStore } from '../support/backends.ts';
+import { withMongodb, withSqlite } from '../faults/support/stores.ts';
+import { type ScratchStore, scratchStore } from '../support/backends.ts';
+import { FORMATS, hasHistory } from '../support/released.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 import { runReleased, serveReleased } from './released-server.ts';
 
-const store = scratchStore();
 const ENV = { LASTN_BASE_URL: 'https://fhir.example.org/fhir' };
 const LOINC = 'http://loinc.org';
 
@@ -171,79 +172,102 @@ async function answersOf(url: string) {
   };
 }
 
-let before: Awaited<ReturnType<typeof answersOf>>;
-let exported: string[];
-let server: TestServer;
-
-beforeAll(async () => {
-  const env = { ...store.env, ...ENV };
-  const input = IMPORTED.map((each) => JSON.stringify(each)).join('\n');
-  expect(await runReleased(['import', '-'], env, input)).toMatchObject({ code: 0 });
-  const released = await serveReleased(env);
-  try {
-    await write(released.url, WRITES);
-    exported = (await runReleased(['export'], env)).stdout.trim().split('\n');
-    before = await answersOf(released.url);
-    await write(released.url, LAST_WRITES);
-  } finally {
-    await released.kill();
+/** The tables and indexes, but for those that only keep older processes out. */
+async function layoutOf(store: ScratchStore) {
+  if (store.settings.kind === 'cluster') {
+    const indexes = await withMongodb(store, (database) => database.collection('resources').indexes());
+    return indexes
+      .filter(({ name }) => name !== 'refuses_older_formats')
+      .sort((a, b) => a.name!.localeCompare(b.name!));
   }
-  server = await testServer({ store, env: ENV });
-}, 300_000);
-afterAll(async () => {
-  await server?.close();
-  await store.remove();
-});
+  const sql = `SELECT s.type, s.name, s.tbl_name, c.name, c.type FROM sqlite_schema s
+    LEFT JOIN pragma_table_info(s.name) c ORDER BY s.name, c.cid`;
+  return withSqlite(store, (database) => database.prepare(sql).raw().all());
+}
 
-const idsOf = async (query: string) => (await search(server.url, query)).resources.map(({ id }: any) => id);
+describe.skipIf(!hasHistory).each(FORMATS)('a store of format %i', (format) => {
+  let store: ScratchStore;
+  let before: Awaited<ReturnType<typeof answersOf>>;
+  let exported: string[];
+  let server: TestServer;
 
-test('every answer is the one that the released program gave, but for its flag on a retracted result', async () => {
-  expect(before.searches.filter(({ resources }) => resources.length === 0)).toMatchObject([
-    { query: 'Patient?identifier=mrn|old' },
-  ]);
-  expect(before.reads.filter(({ status }) => status === 410)).toHaveLength(2);
-  const retracted = before.data.subjects[0].lastnObservations[0].observations[0];
-  expect(retracted).toMatchObject({ id: 'retracted', assessment: { level: 'NORMAL' } });
-  retracted.assessment = null;
-  const after = await answersOf(server.url);
-  expect(after).toEqual(before);
-});
+  beforeAll(async () => {
+    store = scratchStore();
+    const env = { ...store.env, ...ENV };
+    const input = IMPORTED.map((each) => JSON.stringify(each)).join('\n');
+    expect(await runReleased(format, ['import', '-'], env, input)).toMatchObject({ code: 0 });
+    const released = await serveReleased(format, env);
+    try {
+      await write(released.url, WRITES);
+      exported = (await runReleased(format, ['export'], env)).stdout.trim().split('\n');
+      before = await answersOf(released.url);
+      await write(released.url, LAST_WRITES);
+    } finally {
+      await released.kill();
+    }
+    server = await testServer({ store, env: ENV });
+  }, 300_000);
+  afterAll(async () => {
+    await server?.close();
+    await store.remove();
+  });
 
-test('every resource has the text and version that it had', async () => {
-  // One was deleted, and two definitions and a Patient were added.
-  expect(exported).toHaveLength(IMPORTED.length + 2);
-  const keys = exported
-    .map((text) => JSON.parse(text))
-    .map(({ resourceType, id, meta }) => ({ type: resourceType, id, meta }));
-  const records = await server.backend.store.read(keys, Deadline.NONE);
-  expect(records.map((record) => record?.json)).toEqual(exported);
-  expect(records.map((record) => `${record?.version}`)).toEqual(keys.map(({ meta }) => meta.versionId));
-  const { total } = await search(server.url, 'Observation?patient=p0,p1&_total=accurate&_count=1');
-  expect(total).toBe(BULK.length + 3);
-});
+  const idsOf = async (query: string) => (await search(server.url, query)).resources.map(({ id }: any) => id);
 
-test('the last writes before a kill are in the index', async () => {
-  expect(await idsOf('Observation/$lastn?patient=late&code=a&max=9')).toEqual(['later', 'late']);
-  expect(await idsOf('Observation/$lastn?patient=elsewhere&code=a')).toEqual([]);
-});
+  test("every answer is the one that the released program gave, but for format 1's flag on a retracted result", async () => {
+    expect(before.searches.filter(({ resources }) => resources.length === 0)).toMatchObject([
+      { query: 'Patient?identifier=mrn|old' },
+    ]);
+    expect(before.reads.filter(({ status }) => status === 410)).toHaveLength(2);
+    const retracted = before.data.subjects[0].lastnObservations[0].observations[0];
+    expect(retracted).toMatchObject({ id: 'retracted', assessment: format === 1 ? { level: 'NORMAL' } : null });
+    retracted.assessment = null;
+    const after = await answersOf(server.url);
+    expect(after).toEqual(before);
+  });
 
-test('what only the new format indexes is found in old resources too', async () => {
-  expect(await idsOf('Observation?subject:identifier=mrn|9')).toEqual(['by-identifier']);
-  expect(await idsOf('Patient?family=angs&birthdate=1970-01-02')).toEqual(['p0']);
-  expect(await idsOf('Observation?_id=bulk-10&_revinclude=Provenance:target')).toEqual(['bulk-10', 'origin']);
-  expect(await idsOf('Observation/$lastn?patient=staged&code=a')).toEqual(['corrected']);
-});
+  test('every resource has the text and version that it had', async () => {
+    // One was deleted, and two definitions and a Patient were added.
+    expect(exported).toHaveLength(IMPORTED.length + 2);
+    const keys = exported
+      .map((text) => JSON.parse(text))
+      .map(({ resourceType, id, meta }) => ({ type: resourceType, id, meta }));
+    const records = await server.backend.store.read(keys, Deadline.NONE);
+    expect(records.map((record) => record?.json)).toEqual(exported);
+    expect(records.map((record) => `${record?.version}`)).toEqual(keys.map(({ meta }) => meta.versionId));
+    const { total } = await search(server.url, 'Observation?patient=p0,p1&_total=accurate&_count=1');
+    expect(total).toBe(BULK.length + 3);
+  });
 
-test('versions go on from where they were, also after a delete', async () => {
-  const put = async (id: string) =>
-    (await send(server.url, 'PUT', `fhir/Observation/${id}`, result(id, 'next', 'a', 1))).etag;
-  expect([await put('later'), await put('undone'), await put('by-identifier')]).toEqual(['W/"3"', 'W/"3"', 'W/"2"']);
-  expect(await idsOf('Observation/$lastn?patient=next&code=a')).toEqual(['by-identifier', 'later', 'undone']);
-  expect(await idsOf('Observation?patient=late')).toEqual(['late']);
-  expect(await idsOf('Observation?subject:identifier=mrn|9')).toEqual([]);
-});
+  test('the last writes before a kill are in the index', async () => {
+    expect(await idsOf('Observation/$lastn?patient=late&code=a&max=9')).toEqual(['later', 'late']);
+    expect(await idsOf('Observation/$lastn?patient=elsewhere&code=a')).toEqual([]);
+  });
 
-test('the released program refuses the upgraded store', async () => {
-  const { code, stderr } = await runReleased(['export'], store.env);
-  expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringMatching(/has format \d+.*Upgrade lastn/) });
+  test('what format 1 did not index is found in old resources too', async () => {
+    expect(await idsOf('Observation?subject:identifier=mrn|9')).toEqual(['by-identifier']);
+    expect(await idsOf('Patient?family=angs&birthdate=1970-01-02')).toEqual(['p0']);
+    expect(await idsOf('Observation?_id=bulk-10&_revinclude=Provenance:target')).toEqual(['bulk-10', 'origin']);
+    expect(await idsOf('Observation/$lastn?patient=staged&code=a')).toEqual(['corrected']);
+  });
+
+  test('versions go on from where they were, also after a delete', async () => {
+    const put = async (id: string) =>
+      (await send(server.url, 'PUT', `fhir/Observation/${id}`, result(id, 'next', 'a', 1))).etag;
+    expect([await put('later'), await put('undone'), await put('by-identifier')]).toEqual(['W/"3"', 'W/"3"', 'W/"2"']);
+    expect(await idsOf('Observation/$lastn?patient=next&code=a')).toEqual(['by-identifier', 'later', 'undone']);
+    expect(await idsOf('Observation?patient=late')).toEqual(['late']);
+    expect(await idsOf('Observation?subject:identifier=mrn|9')).toEqual([]);
+  });
+
+  test('it is laid out like a new store', async () => {
+    const fresh = await testServer();
+    onTestFinished(fresh.close);
+    expect(await layoutOf(store)).toEqual(await layoutOf(fresh.store));
+  });
+
+  test('the released program refuses the upgraded store', async () => {
+    const { code, stderr } = await runReleased(format, ['export'], store.env);
+    expect({ code, stderr }).toEqual({ code: 1, stderr: expect.stringMatching(/has format \d+.*Upgrade lastn/) });
+  });
 });

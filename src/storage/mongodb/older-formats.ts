@@ -1,20 +1,21 @@
-// Converts the documents of format 1, and shuts out its writers. They check the format only when they start, and the
-// readWrite role can add no validator. But they store `saved` as a double, and we as an integer. So an index on the
-// documents with a double, of a kind that cannot index a number, makes each of their writes fail.
+// Converts the documents of older formats, and shuts out their writers. Those check the format only when they start, and
+// the readWrite role can add no validator. But they store `version` as a 32-bit integer, and we as a 64-bit one. So an
+// index on the documents with the former, of a kind that cannot index a number, makes each of their writes fail.
 import { setTimeout } from 'node:timers/promises';
-import { type AnyBulkWriteOperation, Long } from 'mongodb';
+import type { AnyBulkWriteOperation, Collection, CreateIndexesOptions, Document } from 'mongodb';
 import { type JsonObject, parseJson } from '../../fhir/json.ts';
 import { lookupKeysOf } from '../../fhir/search/lookup-keys.ts';
 import { type Change, entryOfRecord, type ResourceRecord } from '../resource-store.ts';
-import { RECORD_FIELDS, type ResourceDocument, recordOf } from './documents.ts';
+import { documentOf, RECORD_FIELDS, type ResourceDocument, recordOf } from './documents.ts';
 import { codeOf } from './errors.ts';
 import { BY_MAJORITY, type Mongodb } from './mongodb.ts';
+import { KEY_VALUES } from './mongodb-key-values.ts';
 import { pagesOf } from './pages.ts';
-import { storedDocumentOf } from './writes.ts';
+import { absentFieldsOf, storedNumbersOf } from './writes.ts';
 
-const OF_FORMAT_1 = { $type: 'double' as const };
-const REFUSING_INDEX = 'refuses_format_1';
-const FORMAT_1_INDEXES = ['marks_by_slot', 'by_key'];
+const OLDER_VERSION = { $type: 'int' as const };
+const REFUSING_INDEX = 'refuses_older_formats';
+const OLDER_INDEXES = ['marks_by_slot', 'by_key', 'by_lookup_key'];
 
 const INDEX_NOT_FOUND = [26, 27];
 /** The index met a document that it refuses, or another process dropped it. */
@@ -25,15 +26,15 @@ export interface ConversionListener {
   foundWriter(): void;
 }
 
-/** The searches of format 1 name these indexes, and so fail without them, where they would misread the new keys. */
-export async function endFormat1Queries(mongodb: Mongodb): Promise<void> {
-  for (const name of FORMAT_1_INDEXES) await dropIndex(mongodb, name);
+/** The searches of older formats name these indexes, and so fail without them, where they would misread the new keys. */
+export async function endOlderQueries(mongodb: Mongodb): Promise<void> {
+  for (const name of OLDER_INDEXES) await dropIndex(mongodb, name);
 }
 
-/** Resolves once no document is of format 1, and none can become so. Several processes may run it at once. */
+/** Resolves once no document is of an older format, and none can become so. Several processes may run it at once. */
 export async function convertDocuments(mongodb: Mongodb, listener: ConversionListener): Promise<void> {
   for (let notice = 0; ; ) {
-    for await (const page of pagesOf(mongodb, { $gt: '' }, RECORD_FIELDS, { saved: OF_FORMAT_1 })) {
+    for await (const page of pagesOf(mongodb, { $gt: '' }, RECORD_FIELDS, { version: OLDER_VERSION })) {
       const conversions = page.map(conversionOf);
       await mongodb.run(() => mongodb.resources.bulkWrite(conversions, { ordered: false }));
       await listener.converted(page.length);
@@ -47,19 +48,34 @@ export async function convertDocuments(mongodb: Mongodb, listener: ConversionLis
     if (await refuseWrites(mongodb, from)) await setTimeout(from - Date.now());
   }
   for (const { name } of await mongodb.run(() => mongodb.resources.indexes())) {
-    if (name?.startsWith(`${REFUSING_INDEX}_from_`)) await dropIndex(mongodb, name);
+    if (name?.startsWith('refuses_') && name !== REFUSING_INDEX) await dropIndex(mongodb, name);
   }
 }
 
-/** False if there is already a document that would be refused. */
+/** Renames the field that holds each value, and refuses the old name. An older follower thus loses its turn. */
+export async function convertKeyValues(mongodb: Mongodb): Promise<void> {
+  const entries = mongodb.database.collection(KEY_VALUES);
+  do {
+    await mongodb.run(() => entries.updateMany({ value: { $exists: true } }, { $rename: { value: 'text' } }));
+  } while (!(await refuse(mongodb, entries, 'value', { name: REFUSING_INDEX })));
+}
+
 function refuseWrites(mongodb: Mongodb, from?: number): Promise<boolean> {
-  const options = {
+  return refuse(mongodb, mongodb.resources, 'version', {
     name: from ? `${REFUSING_INDEX}_from_${from}` : REFUSING_INDEX,
-    partialFilterExpression: { saved: { ...OF_FORMAT_1, ...(from && { $gt: from * 1000 }) } },
-    ...BY_MAJORITY,
-  };
+    partialFilterExpression: { version: OLDER_VERSION, ...(from && { saved: { $gt: from * 1000 } }) },
+  });
+}
+
+/** Makes writes of documents with this field fail. False if there is already one that would be refused. */
+function refuse<T extends Document>(
+  mongodb: Mongodb,
+  collection: Collection<T>,
+  field: string,
+  options: CreateIndexesOptions,
+): Promise<boolean> {
   return mongodb.run(() =>
-    mongodb.resources.createIndex({ saved: '2dsphere' }, options).then(
+    collection.createIndex({ [field]: '2dsphere' }, { ...options, ...BY_MAJORITY }).then(
       () => true,
       (error: unknown) => (INDEX_NOT_BUILT.includes(codeOf(error) ?? 0) ? false : Promise.reject(error)),
     ),
@@ -76,15 +92,15 @@ async function dropIndex(mongodb: Mongodb, name: string): Promise<void> {
 
 /** It changes what follows from the resource, and leaves its version, time and mark as they are. */
 function conversionOf(old: ResourceDocument): AnyBulkWriteOperation<ResourceDocument> {
-  const filter = { _id: old._id, version: old.version, saved: OF_FORMAT_1 };
-  const saved = Long.fromNumber(old.saved) as unknown as number;
+  const filter = { _id: old._id, version: { $eq: old.version, ...OLDER_VERSION } };
+  const numbers = storedNumbersOf(old);
   const change = derive(recordOf(old));
-  if (!change) return { updateOne: { filter, update: { $set: { saved } } } };
+  if (!change) return { updateOne: { filter, update: { $set: numbers } } };
 
-  const { subject, json, keys, catalog, subjects, slots } = storedDocumentOf(change);
+  const { _id, pending: _mark, json, subjects, slots, ...derived } = documentOf(change);
   const update = {
-    $set: { saved, subject, ...(json !== old.json && { json }), ...(keys && { keys }), ...(catalog && { catalog }) },
-    ...(!keys && { $unset: { keys: '' as const } }),
+    $set: { ...derived, ...numbers, ...(json !== old.json && { json }) },
+    $unset: absentFieldsOf(derived),
     ...(subjects && { $addToSet: { subjects: { $each: subjects }, slots: { $each: slots } } }),
   };
   return { updateOne: { filter, update } };
