@@ -5,6 +5,15 @@ import { memoize } from './memoize.ts';
 export type Coding = { readonly system?: string; readonly code?: string; readonly display?: string };
 export type Concept = { readonly coding: readonly Coding[]; readonly text?: string };
 
+/** Another person whom a result is about, or its place on the body. */
+export interface Distinction {
+  /** Equal for the same person or place, however it is named. */
+  readonly key: string;
+  readonly name: string;
+  /** Where its name says so. One code, such as "eye", may stand for both sides. */
+  readonly side?: 'left' | 'right';
+}
+
 /** A CodeableConcept reduced to what identifies and names it. A bare Coding or text reads as one too. */
 export function readConcept(element: Json | undefined): Concept {
   const concept = objectOf(element);
@@ -38,9 +47,18 @@ export const USUAL_UMBRELLA = 'http://loinc.org|8716-3';
 const SYSTEM_OF_UNKNOWNS =
   /[/-](NullFlavor|data-absent-reason)\/?$|^(urn:oid:)?2\.16\.840\.1\.113883\.(5\.1008|4\.642\.[134]\.1048)$/i;
 
+// Codes that stand in where a test has none: SNOMED's "transfer-degraded record entry", HL7's "assertion", and the
+// uncoded laboratory result of Japan's JP-CLINS. Each is matched with its system, which feeds spell in several ways.
+const PLACEHOLDERS = new Map([
+  ['196411000000103', /^$|snomed|2\.16\.840\.1\.113883\.(6\.96|2\.1\.3\.2\.4\.15)$/i],
+  ['ASSERTION', /^$|ActCode\/?$|2\.16\.840\.1\.113883\.5\.4$/i],
+  ['99999999999999999', /^$|JP_CLINS_ObsLabResult_Uncoded_CS/i],
+]);
+
 /** Whether a coding says which test it is. One that says "unknown" is found on any test, and so does not. */
 export function identifies({ system = '', code }: Coding): boolean {
-  return code !== undefined && code.toUpperCase() !== 'UNK' && !SYSTEM_OF_UNKNOWNS.test(system);
+  if (code === undefined || code.toUpperCase() === 'UNK') return false;
+  return !SYSTEM_OF_UNKNOWNS.test(system) && !PLACEHOLDERS.get(code)?.test(system);
 }
 
 export interface Code {
