@@ -2,19 +2,22 @@ import { YogaServer } from 'graphql-yoga';
 import type { Endpoint, HttpReply, HttpRequest, StreamedReply } from '../http/messages.ts';
 import type { SocketEndpoint } from '../http/session.ts';
 import { DocumentCache } from './document-cache.ts';
+import type { GraphqlLimits } from './document-size.ts';
 import { REPLY_HEADERS, refusal } from './errors.ts';
 import { asksForGraphiql, graphiqlReply } from './graphiql.ts';
 import { type HttpContext, useHttpRequest } from './http-plugin.ts';
-import { type GraphqlLimits, useLimits } from './limits.ts';
+import { useLimits } from './limits.ts';
 import { createSocketEndpoint, type Prepare } from './live/websocket.ts';
+import { withMeters } from './meter.ts';
 import { schema } from './schema/index.ts';
 
-export { DEFAULT_GRAPHQL_LIMITS, type GraphqlLimits } from './limits.ts';
+export type { GraphqlLimits } from './document-size.ts';
+export { DEFAULT_GRAPHQL_LIMITS } from './limits.ts';
 
 export function createGraphql({ limits }: { limits: GraphqlLimits }): Endpoint & SocketEndpoint {
   // Without the adapter of `createYoga`, none of Yoga's own routes exists, its health check included.
   const yoga = new YogaServer<HttpContext, Record<never, never>>({
-    schema,
+    schema: withMeters(schema),
     plugins: [useHttpRequest(), useLimits(limits)],
     parserAndValidationCache: { documentCache: new DocumentCache(), errorCache: new DocumentCache() },
     // `withCodedErrors` masks, and the server has limited the body.

@@ -1,12 +1,12 @@
-import { type ExecutionResult, execute } from 'graphql';
+import type { ExecutionResult } from 'graphql';
 import { type FetchAPI, getSSEProcessor, type Plugin, processRegularResult } from 'graphql-yoga';
 import type { HttpRequest } from '../http/messages.ts';
+import { answer } from './answer.ts';
 import type { Context } from './context.ts';
 import { asEvent, badRequest, withCodedErrors } from './errors.ts';
 import { subscribeLive } from './live/subscribe.ts';
 import { labelOf } from './operation-label.ts';
 import { parametersOf } from './parameters.ts';
-import { withWarnings } from './warnings.ts';
 
 export interface HttpContext extends Context {
   readonly http: HttpRequest;
@@ -38,8 +38,7 @@ export function useHttpRequest(): Plugin<HttpContext, HttpContext> {
       throw badRequest('Accept application/graphql-response+json, application/json or text/event-stream.', 406);
     },
     onExecute({ args, setExecuteFn }) {
-      // A tenth quicker than Yoga's own, whose @defer and @stream this schema does not use.
-      setExecuteFn(execute);
+      setExecuteFn(answer);
       args.contextValue.operation = labelOf(args.document, args.operationName);
     },
     onSubscribe({ args, setSubscribeFn }) {
@@ -56,7 +55,7 @@ export function useHttpRequest(): Plugin<HttpContext, HttpContext> {
         return setResultProcessor(asEventStream, 'text/event-stream');
       }
       // Batches are turned off.
-      const single = withWarnings(result as ExecutionResult, serverContext.service.warnings);
+      const single = result as ExecutionResult;
       const { headers, reportUnexpected } = serverContext.http;
       if (isForEventClient(single, headers.accept ?? '')) {
         setResult(asEvent(single, reportUnexpected));

@@ -1,8 +1,4 @@
 // Limits on a document. They run inside parsing and validation, so Yoga caches their findings with those.
-import { costLimitRule } from '@escape.tech/graphql-armor-cost-limit';
-import { maxAliasesRule } from '@escape.tech/graphql-armor-max-aliases';
-import { maxDepthRule } from '@escape.tech/graphql-armor-max-depth';
-import { MaxTokensParserWLexer } from '@escape.tech/graphql-armor-max-tokens';
 import {
   type DocumentNode,
   GraphQLError,
@@ -11,26 +7,17 @@ import {
   Lexer,
   NoFragmentCyclesRule,
   OverlappingFieldsCanBeMergedRule,
+  parse,
   Source,
   specifiedRules,
   TokenKind,
   type ValidationRule,
   validate,
-  visit,
 } from 'graphql';
 import type { Plugin } from 'graphql-yoga';
+import { documentSizeRule, type GraphqlLimits } from './document-size.ts';
 import { limitExceeded } from './errors.ts';
 import { UnconditionalRootRule } from './live/unconditional-root.ts';
-import { RepeatedFieldsRule } from './repeated-fields.ts';
-
-export interface GraphqlLimits {
-  /** LASTN_MAX_GRAPHQL_DEPTH: fields within fields. */
-  readonly depth: number;
-  /** LASTN_MAX_GRAPHQL_ALIASES */
-  readonly aliases: number;
-  /** LASTN_MAX_GRAPHQL_COST: with fragments spelled out, 1 for a scalar field and 2 for any other. */
-  readonly cost: number;
-}
 
 export const DEFAULT_GRAPHQL_LIMITS: GraphqlLimits = { depth: 20, aliases: 1000, cost: 100_000 };
 
@@ -53,9 +40,8 @@ function parseWithinLimits(text: string | Source): DocumentNode {
   if (source.body.length > MOST_CHARACTERS) {
     throw limitExceeded(`The document is longer than the limit of ${MOST_CHARACTERS} characters. ${ADVICE}`);
   }
-  checkBrackets(source);
-  const refuse = refusing(`The document has more than the limit of ${MOST_TOKENS} tokens. ${ADVICE}`);
-  const document = new MaxTokensParserWLexer(source, { n: MOST_TOKENS, ...refuse }).parseDocument();
+  checkTokens(source);
+  const document = parse(source);
   if (document.definitions.filter(({ kind }) => kind === Kind.FRAGMENT_DEFINITION).length > MOST_FRAGMENTS) {
     throw limitExceeded(`The document has more than the limit of ${MOST_FRAGMENTS} fragments.`);
   }
@@ -63,10 +49,12 @@ function parseWithinLimits(text: string | Source): DocumentNode {
 }
 
 /** The parser recurses, so it must not be the one to find out how deep a document goes. */
-function checkBrackets(source: Source): void {
+function checkTokens(source: Source): void {
   const lexer = new Lexer(source);
   let open = 0;
-  for (let count = 0; count <= MOST_TOKENS && lexer.advance().kind !== TokenKind.EOF; count++) {
+  for (let count = 1; lexer.advance().kind !== TokenKind.EOF; count++) {
+    if (count > MOST_TOKENS)
+      throw limitExceeded(`The document has more than the limit of ${MOST_TOKENS} tokens. ${ADVICE}`);
     const { kind } = lexer.token;
     if (kind === TokenKind.BRACE_R || kind === TokenKind.BRACKET_R) open--;
     else if ((kind === TokenKind.BRACE_L || kind === TokenKind.BRACKET_L) && ++open > MOST_BRACKETS) {
@@ -78,46 +66,20 @@ function checkBrackets(source: Source): void {
   }
 }
 
-function refusing(message: string): { onReject: (() => never)[] } {
-  const refuse = (): never => {
-    throw limitExceeded(message);
-  };
-  return { onReject: [refuse] };
-}
-
 type Validator = (schema: GraphQLSchema, document: DocumentNode) => readonly GraphQLError[];
 
 /** In stages, as some of the standard rules take very long over a document that the ones before them refuse. */
-function validator({ depth, aliases, cost }: GraphqlLimits): Validator {
-  const tooDeep = `The operation is deeper than the limit of ${depth} fields (LASTN_MAX_GRAPHQL_DEPTH).`;
-  const sizeRules: ValidationRule[] = [
-    maxDepthRule({ n: depth, flattenFragments: true, ...refusing(tooDeep) }),
-    maxAliasesRule({
-      n: aliases,
-      allowList: [],
-      ...refusing(`The operation has more than the limit of ${aliases} aliases (LASTN_MAX_GRAPHQL_ALIASES).`),
-    }),
-    costLimitRule({
-      maxCost: cost,
-      depthCostFactor: 1,
-      flattenFragments: true,
-      ignoreIntrospection: false,
-      ...refusing(`The operation costs more than the limit of ${cost} (LASTN_MAX_GRAPHQL_COST). Select fewer fields.`),
-    }),
+function validator(limits: GraphqlLimits): Validator {
+  const stages: (readonly ValidationRule[])[] = [
+    [NoFragmentCyclesRule],
+    [(context) => documentSizeRule(limits, context)],
+    [UnconditionalRootRule],
+    specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule),
+    [OverlappingFieldsCanBeMergedRule],
   ];
-  const standardRules = specifiedRules.filter((rule) => rule !== OverlappingFieldsCanBeMergedRule);
   return (schema, document) => {
-    // The library would multiply a cost by `first`, but only where that is a literal. LASTN_MAX_N bounds it anyway.
-    const bare = visit(document, { Argument: () => null });
-    const stages: [DocumentNode, readonly ValidationRule[]][] = [
-      [bare, [NoFragmentCyclesRule]],
-      [bare, sizeRules],
-      [document, [RepeatedFieldsRule, UnconditionalRootRule]],
-      [document, standardRules],
-      [document, [OverlappingFieldsCanBeMergedRule]],
-    ];
-    for (const [checked, rules] of stages) {
-      const errors = errorsOf(() => validate(schema, checked, rules));
+    for (const rules of stages) {
+      const errors = errorsOf(() => validate(schema, document, rules));
       if (errors.length > 0) return errors;
     }
     return [];

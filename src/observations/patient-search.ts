@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers/promises';
 import { tryParseDate } from '../fhir/dates.ts';
 import { codeOf, objectsOf } from '../fhir/elements.ts';
 import { invalid, quote } from '../fhir/errors.ts';
@@ -15,6 +14,7 @@ import { parsePatientCriteria } from '../fhir/search/patient-criteria.ts';
 import { anyName, family, given } from '../fhir/search/patient-parameters.ts';
 import { sortable } from '../fhir/search/sortable.ts';
 import { fold } from '../fhir/text.ts';
+import type { Budget } from '../storage/budget.ts';
 import { type Page, readCursor, writeCursor } from './cursor.ts';
 import type { RequestContext } from './request-context.ts';
 import { checkCount } from './settings.ts';
@@ -83,9 +83,13 @@ async function pageAmongAll(
   sorted: SortedPage<StoredResource>,
 ): Promise<PatientPage> {
   let total = 0;
+  let kept: Budget | undefined;
   for await (const batch of matching(context, criteria, PATIENTS_AT_ONCE)) {
     total += batch.length;
     sorted.add(batch);
+    kept?.release();
+    kept = context.deadline.budget.part();
+    for (const { json } of sorted.page.nodes) kept.spendOnJson(json);
   }
   return { ...sorted.page, total };
 }
@@ -112,6 +116,7 @@ export async function findPatients(
 ): Promise<StoredResource[]> {
   let found: StoredResource[] = [];
   for await (const batch of matching(context, criteria, limit, afterId)) {
+    for (const { json } of batch) context.deadline.budget.spendOnJson(json);
     found = found.concat(batch);
     if (found.length >= limit) break;
   }
@@ -125,7 +130,7 @@ async function* matching(
   firstSize: number,
   afterId?: string,
 ): AsyncIterable<StoredResource[]> {
-  const { access, store, deadline } = context;
+  const { access } = context;
   access.require('Patient', 'search');
   const ofResults = criteria.filter(({ name }) => name === '_has').map((each) => resultCondition(context, each));
   const { idLists, clauses, tests } = parsePatientCriteria(
@@ -137,16 +142,16 @@ async function* matching(
   const ids = lists.length > 0 ? lists.reduce((a, b) => a.filter((each) => b.includes(each))) : undefined;
 
   for (let lookup = { type: 'Patient', clauses, ids, afterId, limit: firstSize }; ; ) {
-    const records = await store.find(lookup, deadline);
-    let batch = records.flatMap((record) => StoredResource.of(record) ?? []);
-    batch = batch.filter((patient) => tests.every((test) => test(patient)));
-    for (const condition of ofResults) batch = await withResult(context, batch, condition);
-    yield batch;
-    if (records.length < lookup.limit) return;
-    lookup = { ...lookup, afterId: records.at(-1)?.id, limit: PATIENTS_AT_ONCE };
-    // The embedded backend never waits, and other requests need their turn.
-    await setImmediate();
-    deadline.check();
+    const { matches, read, lastId } = await context.batch(async (part) => {
+      const records = await part.store.find(lookup, part.deadline);
+      let matches = records.flatMap((record) => StoredResource.of(record) ?? []);
+      matches = matches.filter((patient) => tests.every((test) => test(patient)));
+      for (const condition of ofResults) matches = await withResult(part, matches, condition);
+      return { matches, read: records.length, lastId: records.at(-1)?.id };
+    });
+    yield matches;
+    if (read < lookup.limit) return;
+    lookup = { ...lookup, afterId: lastId, limit: PATIENTS_AT_ONCE };
   }
 }
 

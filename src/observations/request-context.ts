@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import DataLoader from 'dataloader';
 import { at, invalid, LastnError } from '../fhir/errors.ts';
 import { parseSubject, type ResourceKey, referenceTo } from '../fhir/references.ts';
@@ -6,6 +7,7 @@ import type { Deadline } from '../storage/deadline.ts';
 import type { ObservationIndex } from '../storage/observation-index.ts';
 import type { ResourceRecord, ResourceStore } from '../storage/resource-store.ts';
 import type { Access } from './access.ts';
+import { Pace } from './pace.ts';
 import { Definitions } from './ranges/definitions.ts';
 import type { ServiceSettings } from './settings.ts';
 
@@ -23,25 +25,31 @@ export interface Warning {
 
 /** What one request shares: who asks, its limits, and the loaders that turn its many calls into few round trips. */
 export class RequestContext {
-  readonly now = Date.now();
+  readonly now: number;
+  readonly pace: Pace;
   readonly store: ResourceStore;
   readonly index: ObservationIndex;
   readonly definitions: Definitions;
   private readonly indexLoaders = new Map<BatchedMethod, DataLoader<unknown, unknown>>();
   private recordLoader: DataLoader<readonly ResourceKey[], Records> | undefined;
   private readonly subjects = new Set<string>();
-  private readonly warned = new Map<string, Warning>();
+  private readonly warned: Map<string, Warning>;
   private returned = 0;
+  private batches = 0;
 
   constructor(
-    backend: Backend,
+    private readonly backend: Backend,
     readonly settings: ServiceSettings,
     readonly access: Access,
     readonly deadline: Deadline,
+    whole?: RequestContext,
   ) {
+    this.now = whole?.now ?? Date.now();
+    this.pace = whole?.pace ?? new Pace();
+    this.warned = whole?.warned ?? new Map();
     this.store = backend.store;
     this.index = backend.index;
-    this.definitions = new Definitions(backend.store, deadline);
+    this.definitions = whole?.definitions ?? new Definitions(backend.store, deadline);
   }
 
   get baseUrls(): readonly string[] {
@@ -57,6 +65,25 @@ export class RequestContext {
     this.warned.set(`${subject}\n${message}`, subject === undefined ? { message } : { message, subject });
   }
 
+  /**
+   * For work that reads much and keeps little, one batch at a time. What `work` reads through its own context counts
+   * toward the budget only until it ends, and toward the limits on subjects and resources only within the batch. So
+   * it must return little. The deadline bounds the number of batches.
+   */
+  async batch<T>(work: (context: RequestContext) => Promise<T>): Promise<T> {
+    // The embedded backend never waits, and other requests need their turn.
+    if (this.batches++ > 0) await setImmediate();
+    this.deadline.check();
+    const part = this.deadline.budget.part();
+    try {
+      return await work(
+        new RequestContext(this.backend, this.settings, this.access, this.deadline.withBudget(part), this),
+      );
+    } finally {
+      part.release();
+    }
+  }
+
   /** Calls of one method that are made together reach the index as one. */
   ask<M extends BatchedMethod>(method: M, request: RequestOf<M>): Promise<AnswerOf<M>> {
     let loader = this.indexLoaders.get(method);
@@ -65,6 +92,7 @@ export class RequestContext {
       loader = new DataLoader((requests) => batch.call(this.index, requests, this.deadline), {
         cache: false,
         maxBatchSize: 1000,
+        batchScheduleFn: this.pace.schedule,
       });
       this.indexLoaders.set(method, loader);
     }
@@ -74,16 +102,24 @@ export class RequestContext {
   /** Unchecked: the caller must ask `access`. Nothing is cached, so a retry sees what has changed. */
   records(keys: readonly ResourceKey[]): Promise<Records> {
     if (keys.length === 0) return Promise.resolve([]);
-    this.recordLoader ??= new DataLoader((lists) => this.readLists(lists), { cache: false });
+    this.recordLoader ??= new DataLoader((lists) => this.readLists(lists), {
+      cache: false,
+      batchScheduleFn: this.pace.schedule,
+    });
     return this.recordLoader.load(keys);
   }
 
   private async readLists(lists: readonly (readonly ResourceKey[])[]): Promise<Records[]> {
-    if (lists.length === 1) return [await this.store.read(lists[0] ?? [], this.deadline)];
     const distinct = new Map(lists.flat().map((key) => [referenceTo(key), key]));
     const records = await this.store.read([...distinct.values()], this.deadline);
     const found = new Map([...distinct.keys()].map((reference, i) => [reference, records[i]]));
-    return lists.map((keys) => keys.map((key) => found.get(referenceTo(key))));
+    const take = (reference: string): ResourceRecord | undefined => {
+      const record = found.get(reference);
+      // The store has paid for it once. Whoever asks for it again parses or sends a copy of their own.
+      if (!distinct.delete(reference)) this.deadline.budget.spendOnJson(record?.json);
+      return record;
+    };
+    return lists.map((keys) => keys.map((key) => take(referenceTo(key))));
   }
 
   /** The subject that the caller names, else the token's patient, in its one spelling. */

@@ -3,6 +3,7 @@ import type { JsonObject } from '../fhir/json.ts';
 import { localize, parseReference, type ResourceKey } from '../fhir/references.ts';
 import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
 import type { Backend } from '../storage/backend.ts';
+import type { Budget } from '../storage/budget.ts';
 import { Deadline } from '../storage/deadline.ts';
 import { Access } from './access.ts';
 import { type AuditEvent, AuditTrail, concerned } from './audit-trail.ts';
@@ -11,6 +12,7 @@ import type { CodeGroup, GroupedQuery } from './code-group.ts';
 import { findIncluded, type Include, type Included } from './includes.ts';
 import { type LastNOptions, lastN } from './last-n.ts';
 import { type ObservationPage, type ObservationQuery, searchObservations } from './observation-search.ts';
+import type { Pace } from './pace.ts';
 import { type PatientPage, type PatientQuery, searchPatients } from './patient-search.ts';
 import type { Assessment } from './ranges/assessment.ts';
 import { Assessor } from './ranges/assessor.ts';
@@ -62,6 +64,19 @@ export class ObservationService {
 
   warn(message: string): void {
     this.context.warn(message);
+  }
+
+  /** Whoever builds an answer from what the service gives pays for it here. */
+  get budget(): Budget {
+    return this.context.deadline.budget;
+  }
+
+  get deadline(): Deadline {
+    return this.context.deadline;
+  }
+
+  get pace(): Pace {
+    return this.context.pace;
   }
 
   get limits(): Limits {

@@ -1,5 +1,6 @@
 import type { ServiceSettings } from '../observations/settings.ts';
 import type { BackendSettings } from '../storage/backend.ts';
+import { DEFAULT_BUDGET_BYTES } from '../storage/budget.ts';
 import type { SourceSettings } from '../sync/settings.ts';
 import { baseUrlsOf, isLoopback } from './settings/addresses.ts';
 import { type AuthSettings, authWarnings, chooseAuth } from './settings/auth-config.ts';
@@ -31,6 +32,7 @@ export interface Config {
   readonly allowedHosts: readonly string[];
   readonly dashboard: DashboardSettings;
   readonly logLevel: Settings['LASTN_LOG_LEVEL'];
+  readonly maxRequestBytes: number;
   readonly maxBodyBytes: number;
   readonly maxDocumentBytes: number;
   /** Those that are set. */
@@ -71,6 +73,7 @@ export function readConfig(env: Environment, flags: Flags = {}): Config {
     allowedHosts: settings.LASTN_ALLOWED_HOSTS ?? [],
     dashboard: chooseDashboard(settings, auth),
     logLevel: settings.LASTN_LOG_LEVEL,
+    maxRequestBytes: settings.LASTN_MAX_REQUEST_BYTES ?? DEFAULT_BUDGET_BYTES,
     maxBodyBytes: settings.LASTN_MAX_BODY_BYTES,
     maxDocumentBytes: settings.LASTN_MAX_DOCUMENT_BYTES,
     graphqlLimits: {

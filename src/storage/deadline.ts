@@ -1,21 +1,34 @@
 import { LastnError } from '../fhir/errors.ts';
+import { Budget } from './budget.ts';
 
 // Steady, and the same on every thread.
 const now = (): number => Number(process.hrtime.bigint()) / 1e6;
 
-/** When a request's time is up. Backends pass it on, so that the servers stop working on the request too. */
+/**
+ * When a request's time is up. Backends pass it on, so that the servers stop working on the request too. As every call
+ * to a backend takes one, it also carries the budget from which they pay for what they read.
+ */
 export class Deadline {
   /** For commands, which run as long as they need. */
   static readonly NONE = new Deadline(Infinity);
 
   constructor(
     private readonly milliseconds: number,
+    readonly budget = Budget.UNLIMITED,
     private readonly end = now() + milliseconds,
   ) {}
 
-  /** What makes the same deadline on another thread. */
-  get parts(): [number, number] {
-    return [this.milliseconds, this.end];
+  /** The same deadline on another thread. Its budget is a copy, so the thread must report what it has spent. */
+  static of([milliseconds, room, end]: Deadline['parts']): Deadline {
+    return new Deadline(milliseconds, room === Infinity ? Budget.UNLIMITED : new Budget(room), end);
+  }
+
+  get parts(): readonly [milliseconds: number, room: number, end: number] {
+    return [this.milliseconds, this.budget.room, this.end];
+  }
+
+  withBudget(budget: Budget): Deadline {
+    return new Deadline(this.milliseconds, budget, this.end);
   }
 
   orLater(other: Deadline): Deadline {

@@ -1,10 +1,10 @@
-import { createSourceEventStream, type ExecutionArgs, type ExecutionResult, execute } from 'graphql';
+import { createSourceEventStream, type ExecutionArgs, type ExecutionResult } from 'graphql';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Session } from '../../http/session.ts';
 import { type Outcome, type Refresh, Watch } from '../../observations/live/watch.ts';
+import { answer } from '../answer.ts';
 import type { Context } from '../context.ts';
 import { asEvent, failureOf, isPassing, withStaleWarning } from '../errors.ts';
-import { withWarnings } from '../warnings.ts';
 import { SentAnswers } from './sent-answers.ts';
 
 type Events = AsyncIterableIterator<ExecutionResult>;
@@ -65,9 +65,6 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
 
 function compute(refresh: Refresh, session: Session, args: ExecutionArgs): Promise<ExecutionResult> {
   return session
-    .answer(async (service) => {
-      const contextValue: Context = { service, session };
-      return withWarnings(await execute({ ...args, rootValue: refresh, contextValue }), service.warnings);
-    })
+    .answer((service) => answer({ ...args, rootValue: refresh, contextValue: { service, session } satisfies Context }))
     .catch(failureOf);
 }

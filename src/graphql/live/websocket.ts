@@ -1,7 +1,8 @@
-import { type ExecutionArgs, type ExecutionResult, execute, type GraphQLError } from 'graphql';
+import type { ExecutionArgs, ExecutionResult, GraphQLError } from 'graphql';
 import { CloseCode, GRAPHQL_TRANSPORT_WS_PROTOCOL, makeServer, type SubscribePayload } from 'graphql-ws';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Session, SocketConnection, SocketEndpoint } from '../../http/session.ts';
+import { answer } from '../answer.ts';
 import type { Context } from '../context.ts';
 import { asEvent, failureOf } from '../errors.ts';
 import { subscribeLive } from './subscribe.ts';
@@ -45,7 +46,7 @@ export function createSocketEndpoint(prepare: Prepare): SocketEndpoint {
     async execute(args) {
       const client = args.contextValue as unknown as Client;
       try {
-        if (++client.running <= MOST_QUERIES_AT_ONCE) return coded(await run(execute, args), client);
+        if (++client.running <= MOST_QUERIES_AT_ONCE) return coded(await run(answer, args), client);
         const limit = `A WebSocket runs at most ${MOST_QUERIES_AT_ONCE} queries at once.`;
         return coded(failureOf(new LastnError('limit', limit)), client);
       } finally {

@@ -7,6 +7,8 @@ import { type Warning, warningOutcome } from '../outcomes.ts';
 import { subsetOf } from '../subset.ts';
 import { CURSOR, type SearchArguments } from './search-arguments.ts';
 
+const BYTES_PER_ENTRY = 400;
+
 /**
  * A page of matches, with what is to be included. `path` is from the base URL, for links. Stored text is spliced in as
  * it is: no whole resource is parsed, and decimals stay as written.
@@ -40,6 +42,8 @@ export async function searchset(
   }
   if (warnings.length > 0) entries.push(entry(`urn:uuid:${randomUUID()}`, warningOutcome(warnings), 'outcome'));
 
+  // The resources were paid for as they were read, with their copies in a reply.
+  caller.service.budget.spend(entries.length * (BYTES_PER_ENTRY + 3 * base.length));
   const head = JSON.stringify({ resourceType: 'Bundle', type: 'searchset', total, link: links });
   return { status: 200, json: withList(head, 'entry', entries) };
 }

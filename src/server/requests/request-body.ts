@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import { invalid, LastnError, quote } from '../../fhir/errors.ts';
+import { weightOfStructure } from '../../storage/budget.ts';
 import type { Deadline } from '../../storage/deadline.ts';
 import { Refusal } from './refusal.ts';
 
@@ -16,6 +17,8 @@ const DECOMPRESSORS = new Map<string, Decompress>([
 ]);
 /** It also drops a byte-order mark. */
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
+/** A body is held as text, parsed, written out as it will be stored, and handed to the backend. */
+const COPIES = 4;
 const LINGER_MS = 10_000;
 
 export function hasBody({ headers }: IncomingMessage): boolean {
@@ -44,6 +47,14 @@ export async function readBody(
       throw invalid(`The request body is not whole ${encoding} data, as its Content-Encoding says.`);
     });
   }
+  // It is paid for before it is parsed: `{},` takes twenty times its length then.
+  deadline.budget.spend(COPIES * bytes.length);
+  const text = decode(bytes);
+  deadline.budget.spend(weightOfStructure(text));
+  return text;
+}
+
+function decode(bytes: Buffer): string {
   try {
     return UTF8.decode(bytes);
   } catch {

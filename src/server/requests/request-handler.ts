@@ -2,6 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Endpoint, HttpReply, StreamedReply } from '../../http/messages.ts';
 import { ObservationService } from '../../observations/service.ts';
+import { Budget } from '../../storage/budget.ts';
 import { Deadline } from '../../storage/deadline.ts';
 import type { Application } from '../application.ts';
 import { NOBODY } from '../logs.ts';
@@ -41,7 +42,7 @@ export class RequestHandler {
     this.method = request.method ?? 'GET';
     this.path = pathOf(request);
     this.endpoint = app.endpointAt(this.path);
-    this.deadline = new Deadline(app.config.requestTimeoutMs);
+    this.deadline = new Deadline(app.config.requestTimeoutMs, new Budget(app.config.maxRequestBytes, 'process'));
   }
 
   /** Resolves when the work has ended, which may be after a late request was given its reply. */
@@ -60,10 +61,13 @@ export class RequestHandler {
     }
     clearTimeout(timer);
     const sent = this.reply(reply);
+    // A stream's events each have a budget of their own.
+    if ('stream' in reply) this.deadline.budget.release();
     for (const event of this.service?.auditEvents ?? []) logs.audit(this.id, this.caller, event);
     try {
       await sent;
     } finally {
+      this.deadline.budget.release();
       this.session?.end();
     }
   }

@@ -55,6 +55,8 @@ export const SETTINGS = {
   LASTN_ALLOWED_HOSTS: optional(listOf(HOST_NAME)),
   ...DASHBOARD_SETTINGS,
 
+  // Its default depends on the heap.
+  LASTN_MAX_REQUEST_BYTES: optional(COUNT),
   LASTN_MAX_BODY_BYTES: defaulted(TEXT_BYTES, 64 * MiB),
   LASTN_MAX_DOCUMENT_BYTES: defaulted(TEXT_BYTES, 256 * MiB),
   // A MongoDB document holds 16 MiB, and a limit must mean the same on both backends.

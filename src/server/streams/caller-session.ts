@@ -3,6 +3,7 @@ import type { Session } from '../../http/session.ts';
 import { Access } from '../../observations/access.ts';
 import type { Watch, WatchOptions } from '../../observations/live/watch.ts';
 import { ObservationService } from '../../observations/service.ts';
+import { Budget } from '../../storage/budget.ts';
 import { Deadline } from '../../storage/deadline.ts';
 import type { Application } from '../application.ts';
 import type { Caller, VerifiedCaller } from '../tokens/tokens.ts';
@@ -35,7 +36,7 @@ export class CallerSession implements Session {
 
   async answer<T>(work: (service: ObservationService) => T | Promise<T>): Promise<T> {
     const { backend, config, logs } = this.app;
-    const deadline = new Deadline(config.requestTimeoutMs);
+    const deadline = new Deadline(config.requestTimeoutMs, new Budget(config.maxRequestBytes, 'process'));
     const caller = await this.currentCaller(deadline);
     const service = new ObservationService(backend, config.service, caller.access, deadline);
     const audited = async (): Promise<T> => {
@@ -45,7 +46,7 @@ export class CallerSession implements Session {
         for (const event of service.auditEvents) logs.audit(this.requestId, caller, event);
       }
     };
-    return deadline.race(audited());
+    return deadline.race(audited()).finally(() => deadline.budget.release());
   }
 
   watch(options: WatchOptions): Watch {

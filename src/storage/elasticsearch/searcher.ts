@@ -1,4 +1,5 @@
 import type { estypes } from '@elastic/elasticsearch';
+import { weightOf } from '../budget.ts';
 import type { Deadline } from '../deadline.ts';
 import { routingOf } from './document.ts';
 import type { Elasticsearch } from './elasticsearch.ts';
@@ -40,6 +41,8 @@ export interface Scan<T> extends Search {
   collector(): Collector<T>;
 }
 
+/** What is kept of a hit. The reply itself is dropped once it has been read. */
+const BYTES_PER_HIT = 96;
 const HITS_PER_PAGE = 5000;
 const BUCKETS_PER_PAGE = 2000;
 // Elasticsearch holds a whole request and its whole reply in memory, parsed, so neither may grow without bound.
@@ -85,6 +88,7 @@ export class Searcher {
       for (const response of responses) {
         if ('error' in response) throw elasticsearch.failure(response.error);
         elasticsearch.checkWhole(response);
+        this.payFor(response as Reply);
         seen?.(response as Reply<Aggregations>, replies.length);
         replies.push(response as Reply<Aggregations>);
       }
@@ -142,6 +146,10 @@ export class Searcher {
     return results;
   }
 
+  private payFor({ hits, aggregations }: Reply): void {
+    this.deadline.budget.spend(BYTES_PER_HIT * (hits?.hits?.length ?? 0) + weightOf(aggregations));
+  }
+
   private async page<T>({ subjects, body, collector: start }: Scan<T>): Promise<T> {
     const { elasticsearch, deadline } = this;
     const { client, alias } = elasticsearch;
@@ -155,6 +163,7 @@ export class Searcher {
         deadline,
       );
       elasticsearch.checkWhole(reply);
+      this.payFor(reply as Reply);
       id = reply.pit_id ?? id;
       return reply;
     };

@@ -6,6 +6,7 @@ import type { ResourceRecord } from '../resource-store.ts';
 import { RECORD_FIELDS, type ResourceDocument, recordOf } from './documents.ts';
 import { markedOf } from './marks.ts';
 import type { Mongodb } from './mongodb.ts';
+import { paidDocuments } from './paid-documents.ts';
 
 export interface Wanted {
   /** Whose marked Observations to read. */
@@ -42,7 +43,10 @@ export async function readLastNDocuments(
   const limit = ids.length + codings.length + MOST_MARKED + MOST_MARKED_FOR_EACH_SUBJECT * subjects.length;
   const documents = await mongodb.run(
     (options) =>
-      mongodb.resources.find({ $or: branches }, { ...options, projection, limit, batchSize: limit }).toArray(),
+      paidDocuments(
+        mongodb.resources.find({ $or: branches }, { ...options, projection, limit, batchSize: limit }),
+        deadline.budget,
+      ),
     deadline,
   );
   if (documents.length === limit) return undefined;

@@ -1,5 +1,6 @@
 import { memoize } from '../../fhir/memoize.ts';
 import { hasFact, type Leaf } from '../../fhir/search/condition.ts';
+import { weightOf } from '../budget.ts';
 import { Deadline } from '../deadline.ts';
 import { indexMissing } from '../format.ts';
 import type { MeasurementAnswer, MeasurementRequest } from '../measurement-requests.ts';
@@ -61,7 +62,9 @@ export class IndexQueries {
       this.checkComplete();
       return inputs.map((input) => {
         deadline.check();
-        return answer.call(this, input);
+        const output = answer.call(this, input);
+        deadline.budget.spend(weightOf(output));
+        return output;
       });
     });
   }

@@ -4,7 +4,7 @@ import { indexMissing } from '../format.ts';
 import { type Bucket, type Hit, type LastNRequest, TooManyHits } from '../observation-index.ts';
 import { type Found, type ReadRows, rowReader } from './newest-rows.ts';
 import { countOf } from './part-rows.ts';
-import { RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import { type Part, partsOf, type Reading } from './selection-parts.ts';
 
 /** A bucket whose hits have yet to get their ids. */
@@ -113,12 +113,15 @@ function hasStages(rows: readonly Found[]): boolean {
 }
 
 function hitsOf(
-  { connection, texts }: Reading,
+  { connection, texts, deadline }: Reading,
   found: readonly Found[],
   { subject, withRecords }: LastNRequest,
 ): Hit[] {
   const sql = `SELECT ${withRecords ? RECORD : 'r.id, r.version'} ${BY_KEY}`;
-  const rows = connection.rows<RecordRow>(sql, JSON.stringify(found.map(({ key }) => key)));
+  const keys = JSON.stringify(found.map(({ key }) => key));
+  const rows = withRecords
+    ? paidRows(connection.iterate<RecordRow>(sql, keys), deadline.budget)
+    : connection.rows<RecordRow>(sql, keys);
   return found.map(({ time, label }, i) => {
     const row = rows[i];
     if (!row || rows.length !== found.length) throw indexMissing('The SQLite index');

@@ -1,13 +1,18 @@
+import { Budget } from '../budget.ts';
 import type { Lookup, ResourceRecord } from '../resource-store.ts';
 import type { Connection, SqlValue } from './connection.ts';
-import { RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import { LOOKUP_KEYS } from './tables.ts';
 
 // U+FFFF is above every character of a key: see `prefixEnd`.
 const WITH_PREFIX = `key IN (SELECT k.resource FROM json_each(?) p
   CROSS JOIN ${LOOKUP_KEYS} k ON k.text >= p.value AND k.text < p.value || char(65535))`;
 
-export function lookUp(connection: Connection, { type, clauses, ids, afterId, limit }: Lookup): ResourceRecord[] {
+export function lookUp(
+  connection: Connection,
+  { type, clauses, ids, afterId, limit }: Lookup,
+  budget = Budget.UNLIMITED,
+): ResourceRecord[] {
   const tests = clauses.map(() => WITH_PREFIX);
   const values: SqlValue[] = clauses.map((prefixes) => JSON.stringify(prefixes));
   if (ids) {
@@ -18,8 +23,8 @@ export function lookUp(connection: Connection, { type, clauses, ids, afterId, li
   const table = clauses.length > 0 ? 'records r NOT INDEXED' : 'records r';
   const where = [...tests, 'type = ? AND id > ? AND json IS NOT NULL'].join(' AND ');
   const sql = `SELECT ${RECORD} FROM ${table} WHERE ${where} ORDER BY id LIMIT ? + 0`;
-  const rows = connection.rows<RecordRow>(sql, ...values, type, afterId ?? '', limit ?? -1);
-  return rows.map((row) => recordOf(type, row));
+  const rows = connection.iterate<RecordRow>(sql, ...values, type, afterId ?? '', limit ?? -1);
+  return paidRows(rows, budget).map((row) => recordOf(type, row));
 }
 
 export function addLookupKeys(connection: Connection, record: number, keys: readonly string[]): void {

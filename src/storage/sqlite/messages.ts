@@ -1,5 +1,6 @@
 // What crosses between the main thread and a worker. Classes do not survive the crossing, so errors go as data.
 import { type ErrorKind, LastnError } from '../../fhir/errors.ts';
+import type { Deadline } from '../deadline.ts';
 import { TooManyHits } from '../observation-index.ts';
 import { explain } from './connection.ts';
 
@@ -10,8 +11,7 @@ export interface ThreadData {
 
 export interface Job<Input> {
   readonly input: Input;
-  /** The arguments of `Deadline`'s constructor. */
-  readonly deadline: readonly [number, number];
+  readonly deadline: Deadline['parts'];
 }
 
 export interface Failure {
@@ -19,8 +19,10 @@ export interface Failure {
   readonly message: string;
 }
 
-/** A worker answers its jobs in the order they came. */
-export type Answer<Output> = { readonly output: Output } | { readonly failure: Failure };
+/** A worker answers its jobs in the order they came. `spent` is of the job's budget. */
+export type Answer<Output> = ({ readonly output: Output } | { readonly failure: Failure }) & {
+  readonly spent?: number;
+};
 
 export function failureOf(thrown: unknown): Failure {
   const error = explain(thrown);

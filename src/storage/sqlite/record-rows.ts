@@ -1,3 +1,4 @@
+import type { Budget } from '../budget.ts';
 import type { ResourceRecord } from '../resource-store.ts';
 
 /** The columns of the row `r` of `records` that make a `RecordRow`. */
@@ -11,6 +12,16 @@ export type RecordRow = [
   json: string | null,
   sourceVersion: string | null,
 ];
+
+/** Pays for each row as it comes, as a few thousand large resources would not fit in memory. */
+export function paidRows<Row extends [...RecordRow, ...unknown[]]>(rows: Iterable<Row>, budget: Budget): Row[] {
+  const paid: Row[] = [];
+  for (const row of rows) {
+    budget.spendOnJson(row[4]);
+    paid.push(row);
+  }
+  return paid;
+}
 
 export function recordOf(type: string, row: readonly [...RecordRow, ...unknown[]]): ResourceRecord {
   const [id, version, saved, subject, json, sourceVersion] = row;

@@ -73,7 +73,7 @@ export class SqliteIndex implements ObservationIndex {
     if (inputs.length > 1) return this.run(query, inputs, deadline);
     deadline.check();
     try {
-      return explained(() => this.queries.run(query, inputs, new Deadline(LONGEST_TRY_MS)));
+      return explained(() => this.queries.run(query, inputs, new Deadline(LONGEST_TRY_MS, deadline.budget)));
     } catch (error) {
       if (!(error instanceof LastnError) || error.kind !== 'timeout') throw error;
       return this.readers.run({ query, inputs }, deadline);

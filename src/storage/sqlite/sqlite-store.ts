@@ -5,7 +5,7 @@ import { Deadline } from '../deadline.ts';
 import type { Change, Guard, Lookup, ResourceRecord, ResourceStore } from '../resource-store.ts';
 import { Connection, explained } from './connection.ts';
 import { lookUp } from './lookup.ts';
-import { RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import type { Threads } from './threads.ts';
 import { type Commit, changeRowOf } from './writer.ts';
 
@@ -36,7 +36,9 @@ export class SqliteStore implements ResourceStore {
       const some = keys.slice(from, from + KEYS_AT_ONCE);
       for (const type of new Set(some.map((key) => key.type))) {
         const ids = some.map((key) => (key.type === type ? key.id : null));
-        const rows = explained(() => this.connection.rows<ReadRow>(READ, JSON.stringify(ids), type));
+        const rows = explained(() =>
+          paidRows(this.connection.iterate<ReadRow>(READ, JSON.stringify(ids), type), deadline.budget),
+        );
         for (const row of rows) records[from + row[6]] = recordOf(type, row);
       }
     }
@@ -45,7 +47,7 @@ export class SqliteStore implements ResourceStore {
 
   async find(lookup: Lookup, deadline: Deadline): Promise<ResourceRecord[]> {
     deadline.check();
-    return explained(() => lookUp(this.connection, lookup));
+    return explained(() => lookUp(this.connection, lookup, deadline.budget));
   }
 
   async commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean> {

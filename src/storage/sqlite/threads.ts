@@ -38,6 +38,7 @@ export class Threads<Input> {
     return deadline.race(
       answered.then((answer) => {
         this.running.delete(answered);
+        if (answer.spent) deadline.budget.spend(answer.spent);
         if ('failure' in answer) throw errorOf(answer.failure);
         return answer.output as Output;
       }),

@@ -20,14 +20,15 @@ function serveReads(port: MessagePort, connection: Connection): void {
   // A long query reads each page once, and the operating system caches the file anyway.
   connection.database.exec('PRAGMA cache_size = -2000');
   const queries = new IndexQueries(connection);
-  port.on('message', ({ input, deadline }: Job<Read>) => {
+  port.on('message', ({ input, deadline: parts }: Job<Read>) => {
+    const deadline = Deadline.of(parts);
     let answer: Answer<unknown>;
     try {
-      answer = { output: queries.run(input.query, input.inputs, new Deadline(...deadline)) };
+      answer = { output: queries.run(input.query, input.inputs, deadline) };
     } catch (error) {
       answer = { failure: failureOf(error) };
     }
-    port.postMessage(answer);
+    port.postMessage({ ...answer, spent: deadline.budget.spent });
   });
 }
 
@@ -41,7 +42,7 @@ function serveWrites(port: MessagePort, connection: Connection): void {
       jobs.push(next);
       changes += sizeOf(next);
     }
-    const commits = jobs.map(({ input, deadline }) => ({ input, deadline: new Deadline(...deadline) }));
+    const commits = jobs.map(({ input, deadline }) => ({ input, deadline: Deadline.of(deadline) }));
     let answers: Answer<boolean[]>[];
     try {
       const outputs = writer.commitAll(commits);

@@ -1,0 +1,22 @@
+import { type ExecutionArgs, type ExecutionResult, execute } from 'graphql';
+import type { Context } from './context.ts';
+import { failureOf } from './errors.ts';
+import { Meter } from './meter.ts';
+import { withWarnings } from './warnings.ts';
+
+/** Executes an operation within its request's budget. Every transport, and each event of a subscription, calls it. */
+export async function answer(args: ExecutionArgs): Promise<ExecutionResult> {
+  const context = args.contextValue as Context;
+  const meter = new Meter(context.service);
+  context.meter = meter;
+  try {
+    // graphql-js's executor is a tenth quicker than Yoga's own, whose @defer and @stream this schema does not use.
+    const result = await Promise.race([meter.refused, execute(args)]);
+    return withWarnings(result, context.service.warnings);
+  } catch (refusal) {
+    return failureOf(refusal);
+  } finally {
+    // After an error in a field that cannot be null, its siblings would go on working for nobody.
+    meter.stop();
+  }
+}

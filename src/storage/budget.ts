@@ -1,0 +1,112 @@
+// Every weight here estimates bytes of memory. Work takes time in step with them, so they bound that too.
+import { getHeapStatistics } from 'node:v8';
+import { LastnError } from '../fhir/errors.ts';
+
+const HEAP = getHeapStatistics().heap_size_limit;
+
+/** A third of the heap leaves room for the server itself, for garbage and for the error of the estimates. */
+export const DEFAULT_BUDGET_BYTES = Math.min(2 ** 30, Math.floor(HEAP / 3));
+
+/** What all the requests under way may hold together. */
+const SHARED_BYTES = HEAP / 2;
+/** A request is never refused on account of others until it has spent this much. */
+const SMALL_BYTES = SHARED_BYTES / 64;
+let spentByAll = 0;
+
+const OBJECT = 48;
+const MEMBER = 24;
+/** A text is held as it was read, then parsed or copied into a reply, and then once more as the reply is joined. */
+const CHARACTER = 3;
+/** A measured value is converted, sorted and summed, mostly in copies. */
+const COPIES_OF_VALUES = 4;
+
+/** How much one request may read, build and send. Once it has refused, it refuses everything. */
+export class Budget {
+  /** For commands, which work in batches of their own. */
+  static readonly UNLIMITED = new Budget(Infinity);
+
+  spent = 0;
+  refusal: LastnError | undefined;
+
+  /** All that it spends also counts `within` another budget, or among the requests of this process. */
+  constructor(
+    private readonly limit: number,
+    private within?: Budget | 'process',
+  ) {}
+
+  get room(): number {
+    if (this.within instanceof Budget) return this.within.room;
+    return this.refusal ? 0 : this.limit - this.spent;
+  }
+
+  /** Call it before building what it pays for, or after each small piece. */
+  spend(bytes: number): void {
+    if (this === Budget.UNLIMITED) return;
+    if (this.refusal) throw this.refusal;
+    this.spent += bytes;
+    if (this.within instanceof Budget) this.within.spend(bytes);
+    else if (this.within) spentByAll += bytes;
+    if (this.spent > this.limit) this.refusal = tooLarge(this.limit);
+    else if (this.within === 'process' && this.crowdsOthers()) this.refusal = busy();
+    if (this.refusal) throw this.refusal;
+  }
+
+  /** For a stored resource's text. A deleted one has none. */
+  spendOnJson(text: string | null | undefined): void {
+    if (text && this !== Budget.UNLIMITED) this.spend(CHARACTER * text.length + weightOfStructure(text));
+  }
+
+  /** For work that drops what it has read. `release` gives back what the part has spent. */
+  part(): Budget {
+    return this === Budget.UNLIMITED ? this : new Budget(Infinity, this);
+  }
+
+  /** What it paid for is no longer held. */
+  release(): void {
+    this.giveBack(this.spent);
+    this.within = undefined;
+  }
+
+  private giveBack(bytes: number): void {
+    this.spent -= bytes;
+    if (this.within instanceof Budget) this.within.giveBack(bytes);
+    else if (this.within) spentByAll -= bytes;
+  }
+
+  private crowdsOthers(): boolean {
+    return spentByAll > Math.max(SHARED_BYTES, this.limit) && this.spent > SMALL_BYTES;
+  }
+}
+
+function tooLarge(limit: number): LastnError {
+  const named = `${limit} bytes of memory (LASTN_MAX_REQUEST_BYTES)`;
+  return new LastnError(
+    'too-large',
+    `The request needs more than its limit of ${named}. Ask for less, or send less, at a time.`,
+  );
+}
+
+function busy(): LastnError {
+  return new LastnError('unavailable', "Other large requests are using the server's memory. Try again in a moment.");
+}
+
+/** What parsing makes of a JSON text, beyond its strings. Signs within strings count too, as that is quicker. */
+export function weightOfStructure(text: string): number {
+  return OBJECT * (occurrences(text, '{') + occurrences(text, '[')) + MEMBER * occurrences(text, ',');
+}
+
+function occurrences(text: string, sign: string): number {
+  let count = 0;
+  for (let at = text.indexOf(sign); at >= 0; at = text.indexOf(sign, at + 1)) count++;
+  return count;
+}
+
+/** Of plain data that is not deeply nested, such as an index's answer. Its strings are shared, or paid for apart. */
+export function weightOf(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 0;
+  if (ArrayBuffer.isView(value)) return OBJECT + COPIES_OF_VALUES * value.byteLength;
+  let weight = OBJECT;
+  if (Array.isArray(value)) for (const item of value) weight += MEMBER + weightOf(item);
+  else for (const name in value) weight += MEMBER + weightOf((value as Record<string, unknown>)[name]);
+  return weight;
+}
