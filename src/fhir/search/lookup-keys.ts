@@ -1,10 +1,12 @@
-// The store finds resources by these keys: any type by identifier, Patients by name, birth date and gender,
-// definitions by coding, Provenances by target, and Observations by a Patient who performed them on someone else.
+// The store finds resources by these keys: any type by identifier and by the Patients that it names, Patients by name,
+// birth date and gender, definitions by coding, Provenances by target, and Observations by a Patient who performed them
+// on someone else.
 import { readCode } from '../codes.ts';
 import { formatInstant, tryParseDate } from '../dates.ts';
 import { codeOf, listOf, objectOf, objectsOf, textOf } from '../elements.ts';
 import { invalid, quote } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
+import { mentionsOf } from '../mentions.ts';
 import { parseReference, referenceTo } from '../references.ts';
 import { termPart, words } from '../text.ts';
 import { shortPart } from './short-terms.ts';
@@ -13,8 +15,10 @@ import { parseTokenTerm, unescapeValue } from './values.ts';
 /** A key matches when it starts with this. Only a whole key ends in a line feed. */
 export type KeyPrefix = string;
 
-/** A Provenance with more text than this in its targets' keys has `MANY_TARGETS` in their place. */
-const MOST_TARGET_CHARACTERS = 500_000;
+/** A resource with more text than this in the keys of its targets, or of its mentions, has one key in their place. */
+const MOST_REFERENCE_CHARACTERS = 500_000;
+/** Every search by mention also reads the resources with this key. */
+export const MANY_MENTIONS = 'many-mentions\n';
 /** Every search by target also reads the Provenances with this key, and looks at their targets itself. */
 export const MANY_TARGETS = 'Provenance\tmany-targets\n';
 
@@ -26,6 +30,7 @@ export function lookupKeysOf(
 ): string[] {
   const keys = textKeysOf(type, resource);
   if (spend) for (const key of keys) spend(key.split('\t', 2)[1] ?? 'key', key.length);
+  for (const key of bounded(mentionsOf(type, resource).map(mentionKey), MANY_MENTIONS)) keys.push(key);
   if (type === 'Patient') return keys.concat(demographicKeysOf(resource));
   if (type === 'Observation') return resource.performer ? keys.concat(performerKeysOf(resource)) : keys;
   return type === 'Provenance' ? keys.concat(targetKeysOf(resource)) : keys;
@@ -73,8 +78,16 @@ export function performerKey(patientId: string): string {
 /** Only Observations and Patients can be searched for, so no other target is ever looked up. */
 function targetKeysOf(provenance: JsonObject): string[] {
   const searchable = targetsOf(provenance).filter((target) => /^(Observation|Patient)\//.test(target));
-  const keys = [...new Set(searchable)].map(targetKey);
-  return keys.reduce((sum, key) => sum + key.length, 0) > MOST_TARGET_CHARACTERS ? [MANY_TARGETS] : keys;
+  return bounded([...new Set(searchable)].map(targetKey), MANY_TARGETS);
+}
+
+function bounded(keys: string[], many: string): string[] {
+  return keys.reduce((sum, key) => sum + key.length, 0) > MOST_REFERENCE_CHARACTERS ? [many] : keys;
+}
+
+/** It does not begin with a type, so one lookup finds resources of every type. */
+export function mentionKey(subject: string): string {
+  return `mention\t${termPart(subject)}\n`;
 }
 
 /** Each resource on this server that a Provenance is about, as `Type/id`. */
