@@ -2,8 +2,10 @@
 import { Client } from '@elastic/elasticsearch';
 import { MongoClient } from 'mongodb';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { anyOf, type Condition } from '../../src/fhir/search/condition.ts';
+import { ALWAYS, anyOf, type Condition } from '../../src/fhir/search/condition.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
+import { Threads } from '../../src/storage/sqlite/threads.ts';
+import type { Read } from '../../src/storage/sqlite/worker.ts';
 import { BACKEND } from '../support/backends.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 
@@ -31,15 +33,16 @@ beforeAll(async () => {
 
 afterAll(() => server.close());
 
-test.runIf(BACKEND === 'embedded')("SQLite's reader threads are free again", async () => {
-  const { index } = server.backend;
-  // More than there are threads. Were they to run on, the last query would wait for them past this test's end.
-  const overdue = Array.from({ length: 4 }, () => index.lastN(requests, new Deadline(1000)));
-  for (const outcome of await Promise.allSettled(overdue))
-    expect(outcome).toMatchObject({ reason: { kind: 'timeout' } });
-  expect(await index.labels({ subjects: undefined, condition: { kind: 'all', of: [] } }, Deadline.NONE)).toHaveLength(
-    1,
-  );
+test.runIf(BACKEND === 'embedded')("SQLite's reader thread gives up a statement that is running", async () => {
+  const readers = new Threads<Read>({ role: 'reader', file: `${server.store.env.LASTN_DATA}/lastn.sqlite` }, 1);
+  const labels = (condition: Condition) => ({ query: 'labels' as const, inputs: [{ subjects: undefined, condition }] });
+  expect(await readers.run(labels(ALWAYS), Deadline.NONE)).toHaveLength(1);
+  // The caller does not stop waiting, so the outcome is the thread's own: a timeout, or the answer if it ran on.
+  const deadline = Object.assign(new Deadline(100), { race: <T>(work: Promise<T>) => work });
+  const slow = anyOf(requests.slice(0, 4).map(({ condition }) => condition));
+  await expect(readers.run(labels(slow), deadline)).rejects.toMatchObject({ kind: 'timeout' });
+  expect(await readers.run(labels(ALWAYS), Deadline.NONE)).toHaveLength(1);
+  await readers.close();
 });
 
 test.runIf(BACKEND === 'cluster')('Elasticsearch cancels the searches', async () => {
