@@ -35,10 +35,17 @@ export interface Lookup {
   readonly limit?: number;
 }
 
-/** Makes a commit conflict unless the lookup still finds exactly these ids. Conditional writes rest on it. */
+type Versions = readonly Pick<ResourceRecord, 'id' | 'version'>[];
+
+/** Something that a transaction has read. Its commit conflicts unless the lookup still finds exactly these versions. */
 export interface Guard {
   readonly lookup: Lookup;
-  readonly ids: readonly string[];
+  readonly found: Versions;
+}
+
+export function guardHolds({ found }: Guard, foundNow: Versions): boolean {
+  const versions = new Map(found.map(({ id, version }) => [id, version]));
+  return foundNow.length === versions.size && foundNow.every(({ id, version }) => versions.get(id) === version);
 }
 
 /** The truth. A write resolves only once it is durable, and from then on the index answers for it or fails. */
@@ -47,7 +54,7 @@ export interface ResourceStore {
   read(keys: readonly ResourceKey[], deadline: Deadline): Promise<(ResourceRecord | undefined)[]>;
   /** Leaves out what is deleted. */
   find(lookup: Lookup, deadline: Deadline): Promise<ResourceRecord[]>;
-  /** All or none. False on a conflict. */
+  /** All or none, and serializable. False on a conflict. If there are guards, they must cover all that was read. */
   commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean>;
   /** For bulk loads: each change stands alone, and is false on a conflict. */
   commitEach(changes: readonly Change[]): Promise<boolean[]>;

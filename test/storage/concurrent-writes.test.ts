@@ -1,6 +1,9 @@
 // Both backends join the reads and writes that arrive together. Each must still get its own answer.
+import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Deadline } from '../../src/storage/deadline.ts';
+import { openDatabase } from '../../src/storage/sqlite/driver.ts';
+import { BACKEND } from '../support/backends.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 
 let server: TestServer;
@@ -54,4 +57,21 @@ test('a write whose time is up is not stored, and does not fail the others', asy
   const outcomes = await Promise.allSettled([commit('f', 1), commit('late', 1, '"late"', new Deadline(0))]);
   expect(outcomes).toMatchObject([{ value: true }, { reason: { kind: 'timeout' } }]);
   expect(await read('f', 'late')).toEqual(['"f 1"', undefined]);
+});
+
+test.runIf(BACKEND === 'embedded')('a write that waits for another process keeps its own deadline', async () => {
+  await commit('started', 1);
+  const other = openDatabase(`${server.store.env.LASTN_DATA}/lastn.sqlite`);
+  other.exec('BEGIN IMMEDIATE');
+  // The first occupies the writer, so that the next two share its next transaction.
+  const first = commit('first', 1, undefined, new Deadline(300));
+  await setTimeout(100);
+  const patient = commit('patient', 1, undefined, new Deadline(60_000)).catch((error) => error);
+  const hurried = commit('hurried', 1, undefined, new Deadline(500));
+  const timeout = { reason: { kind: 'timeout' } };
+  expect(await Promise.allSettled([first, hurried])).toMatchObject([timeout, timeout]);
+  await setTimeout(200);
+  other.close();
+  expect(await patient).toBe(true);
+  expect(await read('first', 'patient', 'hurried')).toEqual([undefined, '"patient 1"', undefined]);
 });

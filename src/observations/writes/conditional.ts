@@ -11,9 +11,10 @@ import {
   withPlusKept,
 } from '../../fhir/search/query-string.ts';
 import { escapeValue, parseToken, splitValue } from '../../fhir/search/values.ts';
-import type { Guard, Lookup } from '../../storage/resource-store.ts';
+import type { Lookup } from '../../storage/resource-store.ts';
 import type { RequestContext } from '../request-context.ts';
 import { StoredResource } from '../stored-resource.ts';
+import type { TransactionReads } from './transaction-reads.ts';
 
 export type { Lookup };
 
@@ -73,18 +74,17 @@ export function meetsCondition({ clauses, ids }: Lookup, id: string, keys: reado
   return clauses.every((prefixes) => prefixes.some((prefix) => keys.some((key) => key.startsWith(prefix))));
 }
 
-export interface Match {
-  readonly stored: StoredResource | undefined;
-  readonly guard: Guard;
-}
-
 /** The one resource within the caller's reach that meets a condition, if there is one. Several are an error. */
-export async function findMatch(context: RequestContext, lookup: Lookup): Promise<Match> {
-  const records = await context.store.find(lookup, context.deadline);
+export async function findMatch(
+  context: RequestContext,
+  reads: TransactionReads,
+  lookup: Lookup,
+): Promise<StoredResource | undefined> {
+  const records = await reads.find(lookup);
   const all = records.flatMap((record) => StoredResource.of(record) ?? []);
   const [stored, another] = all.filter((each) => context.access.allows(each, 'search', 'read'));
   if (stored && another) throw severalMatches(referenceTo(stored), referenceTo(another));
-  return { stored, guard: { lookup, ids: records.map(({ id }) => id) } };
+  return stored;
 }
 
 export function severalMatches(one: string, another: string): LastnError {

@@ -7,14 +7,19 @@ import { asResource } from '../../fhir/resource.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findMatch, parseCondition } from './conditional.ts';
 import type { Target } from './target.ts';
+import type { TransactionReads } from './transaction-reads.ts';
 import type { WriteRequest } from './write-request.ts';
 import { resolveReferences } from './written-references.ts';
 
-export async function resolveTargets(context: RequestContext, requests: readonly WriteRequest[]): Promise<Target[]> {
+export async function resolveTargets(
+  context: RequestContext,
+  reads: TransactionReads,
+  requests: readonly WriteRequest[],
+): Promise<Target[]> {
   const targets = requests.map((request) => at(request.place, () => readRequest(context, request)));
   await Promise.all(
     targets.map((target) =>
-      resolveCondition(context, target).catch((error) => Promise.reject(placed(target.request.place, error))),
+      resolveCondition(context, reads, target).catch((error) => Promise.reject(placed(target.request.place, error))),
     ),
   );
   joinRepeatedCreates(targets);
@@ -25,7 +30,7 @@ export async function resolveTargets(context: RequestContext, requests: readonly
     if (seen.has(reference)) throw placed(request.place, invalid(`${reference} is written twice in one transaction.`));
     seen.add(reference);
   }
-  await resolveReferences(context, targets);
+  await resolveReferences(context, reads, targets);
   return targets;
 }
 
@@ -49,14 +54,14 @@ function readRequest({ access, settings }: RequestContext, request: WriteRequest
   return { request, action, type, id: id === undefined ? id : checkId(id), resource, existing: false };
 }
 
-async function resolveCondition(context: RequestContext, target: Target): Promise<void> {
+async function resolveCondition(context: RequestContext, reads: TransactionReads, target: Target): Promise<void> {
   const { action, type, id, resource, request } = target;
   if (request.condition === undefined) return;
-  const { stored, guard } = await findMatch(context, parseCondition(type, request.condition, resource));
+  target.condition = parseCondition(type, request.condition, resource);
+  const stored = await findMatch(context, reads, target.condition);
   if (stored && action === 'update' && id !== undefined && id !== stored.id) {
     throw invalid(`The resource's id is ${quote(id)}, but the condition finds ${stored.reference}.`);
   }
-  target.guard = guard;
   target.existing = action === 'create' && stored !== undefined;
   target.unmatched = action === 'update' && stored === undefined;
   target.id = stored?.id ?? (action === 'delete' ? undefined : (id ?? randomUUID()));
@@ -66,8 +71,8 @@ async function resolveCondition(context: RequestContext, target: Target): Promis
 function joinRepeatedCreates(targets: readonly Target[]): void {
   const firstWithCondition = new Map<string, Target>();
   for (const target of targets) {
-    if (!target.guard || target.action === 'delete') continue;
-    const condition = JSON.stringify(target.guard.lookup);
+    if (!target.condition || target.action === 'delete') continue;
+    const condition = JSON.stringify(target.condition);
     const first = firstWithCondition.get(condition);
     if (first) Object.assign(target, { id: first.id, existing: target.action === 'create' });
     else firstWithCondition.set(condition, target);

@@ -1,5 +1,5 @@
 import type { Resource } from '../../fhir/resource.ts';
-import type { Guard } from '../../storage/resource-store.ts';
+import type { Lookup } from '../../storage/resource-store.ts';
 import type { WriteRequest } from './write-request.ts';
 
 /** A write request, with the resource that it turns out to mean. */
@@ -14,5 +14,5 @@ export interface Target {
   existing: boolean;
   /** A conditional update whose condition found nothing, so that it may only create. */
   unmatched?: boolean;
-  guard?: Guard;
+  condition?: Lookup;
 }

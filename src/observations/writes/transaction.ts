@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { at, LastnError, placed } from '../../fhir/errors.ts';
+import { at, type ErrorKind, LastnError, placed } from '../../fhir/errors.ts';
 import { referenceTo } from '../../fhir/references.ts';
 import { ALWAYS } from '../../fhir/search/condition.ts';
 import type { ResourceRecord } from '../../storage/resource-store.ts';
@@ -9,18 +9,25 @@ import { StoredResource } from '../stored-resource.ts';
 import { type Decision, decide, idTaken } from './decision.ts';
 import { resolveTargets } from './resolve-targets.ts';
 import type { Target } from './target.ts';
+import { TransactionReads } from './transaction-reads.ts';
 import type { WriteRequest, WriteResult } from './write-request.ts';
 
 const ATTEMPTS = 100;
+const REFUSALS: readonly ErrorKind[] = ['invalid', 'forbidden', 'conflict', 'precondition-failed'];
 
-/** All or none. It decides from what it has read, and decides again if another write got in before the commit. */
+/** All or none, and serializable: it decides from what it has read, and decides again if any of that has changed. */
 export async function transact(
   context: RequestContext,
   requests: readonly WriteRequest[],
   note: Note,
 ): Promise<WriteResult[]> {
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
-    const results = await tryOnce(context, requests, note);
+    const reads = new TransactionReads(context);
+    const results = await tryOnce(context, reads, requests, note).catch(async (error: unknown) => {
+      // A refusal, too, must follow from one moment of the store.
+      const isRefusal = error instanceof LastnError && REFUSALS.includes(error.kind);
+      if (!isRefusal || (await reads.commit([]))) throw error;
+    });
     if (results) return results;
     await setTimeout(Math.random() * Math.min(attempt * 5, 100));
     context.deadline.check();
@@ -30,14 +37,15 @@ export async function transact(
 
 async function tryOnce(
   context: RequestContext,
+  reads: TransactionReads,
   requests: readonly WriteRequest[],
   note: Note,
 ): Promise<WriteResult[] | undefined> {
-  const targets = await resolveTargets(context, requests);
+  const targets = await resolveTargets(context, reads, requests);
   const keys = targets.flatMap(({ type, id, action, existing }) =>
     id && (existing || action !== 'create') ? { type, id } : [],
   );
-  const records = new Map((await context.records(keys)).map((record) => [record && referenceTo(record), record]));
+  const records = await reads.read(keys);
 
   const decided = targets.map((target) => {
     const key = target.id === undefined ? undefined : { type: target.type, id: target.id };
@@ -49,9 +57,7 @@ async function tryOnce(
   });
   await checkFreedIds(context, targets, records);
   const changes = decided.flatMap(({ change }) => change ?? []);
-  const guards = targets.flatMap(({ guard }) => guard ?? []);
-  context.deadline.check();
-  if (changes.length > 0 && !(await context.store.commit(changes, guards, context.deadline))) return undefined;
+  if (!(await reads.commit(changes))) return undefined;
 
   for (const { record } of changes) records.set(referenceTo(record), record);
   return decided.map(({ key, outcome, warnings = [] }) => {
@@ -65,7 +71,7 @@ async function tryOnce(
 async function checkFreedIds(
   context: RequestContext,
   targets: readonly Target[],
-  records: ReadonlyMap<string | undefined, ResourceRecord | undefined>,
+  records: ReadonlyMap<string, ResourceRecord | undefined>,
 ): Promise<void> {
   for (const { type, id, unmatched, request } of targets) {
     const subject = `${type}/${id}`;

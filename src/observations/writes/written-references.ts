@@ -8,6 +8,7 @@ import type { Lookup } from '../../storage/resource-store.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findMatch, meetsCondition, parseCondition, severalMatches } from './conditional.ts';
 import type { Target } from './target.ts';
+import type { TransactionReads } from './transaction-reads.ts';
 
 /** A reference like `Patient?identifier=…`. */
 interface Conditional {
@@ -19,7 +20,11 @@ interface Conditional {
 }
 
 /** Replaces each target's resource by one with its references resolved. */
-export async function resolveReferences(context: RequestContext, targets: readonly Target[]): Promise<void> {
+export async function resolveReferences(
+  context: RequestContext,
+  reads: TransactionReads,
+  targets: readonly Target[],
+): Promise<void> {
   resolveAmongEntries(targets);
   const conditionals = conditionalsOf(context, targets);
   if (conditionals.size === 0) return;
@@ -29,7 +34,7 @@ export async function resolveReferences(context: RequestContext, targets: readon
   await Promise.all(
     [...conditionals].map(async ([reference, conditional]) => {
       try {
-        found.set(reference, await resolveConditional(context, conditional, entries));
+        found.set(reference, await resolveConditional(context, reads, conditional, entries));
       } catch (error) {
         throw placed(conditional.place, error);
       }
@@ -79,12 +84,13 @@ function conditionalsOf({ baseUrls }: RequestContext, targets: readonly Target[]
 
 async function resolveConditional(
   context: RequestContext,
+  reads: TransactionReads,
   { lookup, isSubject }: Conditional,
   entries: WrittenEntries,
 ): Promise<string | undefined> {
   const { access } = context;
   if (isSubject) access.require(lookup.type, 'search', 'read');
-  const { stored } = await findMatch(context, lookup);
+  const stored = await findMatch(context, reads, lookup);
   // What the transaction replaces or deletes counts as it will be afterwards.
   const kept = stored && !entries.changes(stored.reference) ? stored.reference : undefined;
   if (kept && !isSubject) return kept;

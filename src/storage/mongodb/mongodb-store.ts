@@ -1,13 +1,20 @@
-import { createHash } from 'node:crypto';
 import type { ClientSession, Filter, FindCursor, FindOptions } from 'mongodb';
 import { type ResourceKey, referenceTo } from '../../fhir/references.ts';
 import { isWholeKey, prefixEnd } from '../../fhir/search/lookup-keys.ts';
 import { compareText } from '../../fhir/text.ts';
 import { chunksOf } from '../batches.ts';
 import type { Deadline } from '../deadline.ts';
-import type { Change, Guard, Lookup, ResourceRecord, ResourceStore } from '../resource-store.ts';
+import {
+  type Change,
+  type Guard,
+  guardHolds,
+  type Lookup,
+  type ResourceRecord,
+  type ResourceStore,
+} from '../resource-store.ts';
 import { idsOfType, RECORD_FIELDS, type ResourceDocument, recordOf } from './documents.ts';
 import { isConflict } from './errors.ts';
+import { locksOf } from './locks.ts';
 import { type Attempt, KEYS_INDEX, type Mongodb } from './mongodb.ts';
 import { PrimaryChanged } from './primary.ts';
 import { scanResources } from './scan.ts';
@@ -18,7 +25,6 @@ const KEYS_AT_ONCE = 10_000;
 // Only small reads and writes share a command, so that none waits for, or fails with, a large one.
 const MOST_KEYS_TO_SHARE = 100;
 const LONGEST_TO_SHARE = 100_000;
-const LOCKS = 1024;
 
 class Conflict extends Error {}
 
@@ -113,7 +119,6 @@ export class MongodbStore implements ResourceStore {
     { isRepeat, term }: Attempt,
   ): Promise<boolean> {
     const { client, locks } = this.mongodb;
-    const taken = [...new Set(guards.flatMap(({ lookup }) => lookup.clauses.flat().map(lockOf)))].sort();
     // The driver would go on trying for two minutes, and could commit long after the request was answered.
     const checkWanted = (): void => {
       deadline.check();
@@ -121,15 +126,14 @@ export class MongodbStore implements ResourceStore {
     };
     const attempt = async (session: ClientSession): Promise<void> => {
       checkWanted();
-      const take = taken.map((_id) => ({
+      const take = locksOf(changes, guards).map((_id) => ({
         updateOne: { filter: { _id }, update: { $inc: { taken: 1 } }, upsert: true },
       }));
       if (take.length > 0) await locks.bulkWrite(take, { session });
-      for (const { lookup, ids } of guards) {
-        const found = await this.lookUp(lookup, { session });
-        if (String(found.map(({ id }) => id)) !== String(ids)) throw new Conflict();
+      for (const guard of guards) {
+        if (!guardHolds(guard, await this.lookUp(guard.lookup, { session }))) throw new Conflict();
       }
-      await writeAll(this.mongodb, changes, { session });
+      if (changes.length > 0) await writeAll(this.mongodb, changes, { session });
       checkWanted();
     };
     try {
@@ -138,8 +142,8 @@ export class MongodbStore implements ResourceStore {
     } catch (error) {
       if (!(error instanceof Conflict || isConflict(error))) throw error;
     }
-    if (!isRepeat) return false;
-    // A transaction is stored whole or not at all, so any change that still tells speaks for the rest.
+    if (!isRepeat || changes.length === 0) return false;
+    // A transaction is stored whole or not at all, so if one change was stored, all were.
     const stored = await wereStored(this.mongodb, changes);
     if (stored.every((each) => each === undefined)) throw new UnknownOutcome();
     return !stored.includes(false);
@@ -151,9 +155,4 @@ function clauseFilter(prefixes: readonly string[]): Filter<ResourceDocument> {
   const partial = prefixes.filter((prefix) => !isWholeKey(prefix));
   const ranges = partial.map((prefix) => ({ keys: { $elemMatch: { $gte: prefix, $lt: prefixEnd(prefix) } } }));
   return { $or: whole.length > 0 || ranges.length === 0 ? [{ keys: { $in: whole } }, ...ranges] : ranges };
-}
-
-/** By type and identifier value, so that `value` and `system|value` take the same lock. */
-function lockOf(prefix: string): number {
-  return createHash('sha256').update(prefix.split('\t', 3).join()).digest().readUInt16BE() % LOCKS;
 }

@@ -1,5 +1,5 @@
 import type { Deadline } from '../deadline.ts';
-import type { Change, Guard } from '../resource-store.ts';
+import { type Change, type Guard, guardHolds } from '../resource-store.ts';
 import { ChangeLog } from './change-log.ts';
 import type { Connection } from './connection.ts';
 import { type IndexRow, IndexRows, indexRowOf } from './index-rows.ts';
@@ -28,7 +28,7 @@ export type Commit = RecordChanges | { readonly swap: Swap };
 
 interface RecordChanges {
   readonly changes: readonly ChangeRow[];
-  /** With guards, even none, the changes are all or none. Without, each stands alone. */
+  /** With guards, even none, the changes are all or none and have one outcome. Without, each stands alone. */
   readonly guards?: readonly Guard[];
 }
 
@@ -47,24 +47,24 @@ export class Writer {
   }
 
   /**
-   * Several commits share one transaction, and so one wait for the disk. Each gets whether each of its changes was
-   * stored, or undefined if its time ran out before its turn.
+   * Several commits share one transaction, and so one wait for the disk. Each gets its outcomes, or undefined if
+   * its time ran out before its turn.
    */
   commitAll(commits: readonly { input: Commit; deadline: Deadline }[]): (boolean[] | undefined)[] {
     const work = (): (boolean[] | undefined)[] =>
       commits.map(({ input, deadline }) => (deadline.passed ? undefined : this.commit(input)));
-    return this.index.write(() => this.log.recording(work), commits.at(-1)?.deadline);
+    const last = commits.map(({ deadline }) => deadline).reduce((a, b) => a.orLater(b));
+    return this.index.write(() => this.log.recording(work), last);
   }
 
   private commit(commit: Commit): boolean[] {
     if ('swap' in commit) return [swapValue(this.connection, commit.swap)];
     const { changes, guards } = commit;
-    const holds = ({ lookup, ids }: Guard): boolean =>
-      String(lookUp(this.connection, lookup).map(({ id }) => id)) === String(ids);
+    if (!guards) return changes.map((change) => this.apply(change));
+    const holds = (guard: Guard): boolean => guardHolds(guard, lookUp(this.connection, guard.lookup));
     const follows = ([type, id, version]: ChangeRow): boolean =>
       (this.connection.value('SELECT version FROM records WHERE type = ? AND id = ?', type, id) ?? 0) === version - 1;
-    if (guards && !(guards.every(holds) && changes.every(follows))) return changes.map(() => false);
-    return changes.map((change) => this.apply(change));
+    return [guards.every(holds) && changes.every(follows) && changes.every((change) => this.apply(change))];
   }
 
   private apply([type, id, version, saved, subject, json, sourceVersion, keys, row]: ChangeRow): boolean {
