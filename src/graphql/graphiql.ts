@@ -47,7 +47,8 @@ async function renderPage(): Promise<Buffer> {
 
 /** The text of each file that holds an operation, followed by the fragments that it takes from other files. */
 export async function exampleOperations(): Promise<string[]> {
-  const names = (await readdir(OPERATIONS)).filter((name) => name.endsWith('.graphql')).sort();
+  const names = (await readdir(OPERATIONS)).filter((name) => name.endsWith('.graphql'));
+  names.sort(new Intl.Collator('en', { numeric: true }).compare);
   const files = await Promise.all(names.map(async (name) => parse(await readFile(new URL(name, OPERATIONS), 'utf8'))));
   const complete = separateOperations(concatAST(files));
   return files.flatMap((file) => {

@@ -2,7 +2,7 @@
 import type { FieldMap } from '@pothos/core';
 import { invalid } from '../../fhir/errors.ts';
 import type { Figures } from '../../observations/statistics/figures.ts';
-import { checkRange, type Range } from '../../observations/statistics/trends/share.ts';
+import { type Range, rangeOf } from '../../observations/statistics/trends/share.ts';
 import type { FieldBuilder } from './builder.ts';
 
 export function figureFields<T extends Figures>(t: FieldBuilder<T>): FieldMap {
@@ -43,17 +43,26 @@ export function shareField<T>(
   return t.float({
     nullable: true,
     description:
-      'The fraction of the results that lie in a range, by count. A result such as `<40` counts only where that settles whether it is inside. Null where the values do not convert to the `unit` asked for.',
+      'The fraction of the results that lie in a range, by count. A side without a bound is open. A result such as `<40` counts only where that settles whether it is inside. Null where the values do not convert to the `unit` asked for.',
     args: {
-      from: t.arg.float({
-        description: 'The least value inside, in the unit of the figures. Without it, there is none.',
-      }),
-      to: t.arg.float({ description: 'The greatest value inside. Without it, there is none.' }),
+      from: t.arg.float({ description: 'The least value inside. Every bound is in the unit of the figures.' }),
+      to: t.arg.float({ description: 'The greatest value inside.' }),
+      above: t.arg.float({ description: 'In place of `from`: a lower bound that is itself outside.' }),
+      below: t.arg.float({ description: 'In place of `to`: an upper bound that is itself outside.' }),
     },
-    resolve(of, { from, to }) {
-      const range = { from: from ?? undefined, to: to ?? undefined };
-      checkRange(range);
-      return shareOf(of, range);
-    },
+    resolve: (of, bounds) => shareOf(of, rangeOf(bounds)),
+  });
+}
+
+export function spreadField<T extends Figures>(
+  t: FieldBuilder<T>,
+  name: 'variance' | 'stdDev',
+  description: string,
+): FieldMap[string] {
+  return t.float({
+    nullable: true,
+    description,
+    args: { sample: t.arg.boolean({ required: true, defaultValue: false, description: 'Divide by n − 1, not n.' }) },
+    resolve: ({ distribution }, { sample }) => distribution?.[name](sample),
   });
 }

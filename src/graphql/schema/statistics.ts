@@ -9,7 +9,7 @@ import { selectionOf, withCopiesCounted } from '../look-ahead.ts';
 import { builder, type FieldBuilder, type ObjectType } from './builder.ts';
 import { CodeableConcept, Period } from './data-types.ts';
 import { SUBJECT, TOKENS } from './descriptions.ts';
-import { figureFields, percentileFields } from './figures.ts';
+import { figureFields, percentileFields, spreadField } from './figures.ts';
 import { filterCriteria, ObservationFilter } from './filter.ts';
 import { Observation } from './observation.ts';
 import { trendFields } from './trends.ts';
@@ -78,18 +78,11 @@ function distributionFields(t: FieldBuilder<StatisticsShape>): FieldMap {
     t.float({ nullable: true, description, resolve: ({ distribution }) => distribution?.percentile(p) });
   const figure = (name: 'quartileDeviation' | 'skew' | 'kurtosis', description: string): FieldMap[string] =>
     t.float({ nullable: true, description, resolve: ({ distribution }) => distribution?.[name] });
-  const spread = (name: 'variance' | 'stdDev', description: string): FieldMap[string] =>
-    t.float({
-      nullable: true,
-      description,
-      args: { sample: t.arg.boolean({ required: true, defaultValue: false, description: 'Divide by n − 1, not n.' }) },
-      resolve: ({ distribution }, { sample }) => distribution?.[name](sample),
-    });
   return {
     lowerQuartile: percentile(25, 'The 25th percentile.'),
     upperQuartile: percentile(75, 'The 75th percentile.'),
-    variance: spread('variance', 'The variance, in the square of `unit`.'),
-    stdDev: spread('stdDev', 'The standard deviation.'),
+    variance: spreadField(t, 'variance', 'The variance, in the square of `unit`.'),
+    stdDev: spreadField(t, 'stdDev', 'The standard deviation.'),
     quartileDeviation: figure('quartileDeviation', 'Half the distance between the two quartiles.'),
     skew: figure('skew', 'The skewness, m3 / m2^1.5. Null where all values are equal.'),
     kurtosis: figure('kurtosis', 'The excess kurtosis, m4 / m2² − 3. Null where all values are equal.'),
@@ -123,7 +116,8 @@ export const STATISTICS_ARGUMENTS = builder.args((t) => ({
   duration: t.float({ description: 'Use only this many hours, back from now. Not together with `period`.' }),
   period: t.field({ type: PeriodInput, description: 'Use only this stretch of time. Not together with `duration`.' }),
   unit: t.string({
-    description: "A UCUM code to give the figures in, where the values convert. Without it, the newest value's unit.",
+    description:
+      "A UCUM code to give the figures in, where the values convert. Those that do not keep their own, with a warning in `extensions.warnings`. Without it, the newest value's unit.",
   }),
 }));
 

@@ -16,7 +16,7 @@ import { shareOf, shareOfTrend } from '../../observations/statistics/trends/shar
 import type { Context } from '../context.ts';
 import { mostCopies, selectionOf } from '../look-ahead.ts';
 import { builder, type FieldBuilder } from './builder.ts';
-import { figureFields, percentileFields, shareField } from './figures.ts';
+import { figureFields, percentileFields, shareField, spreadField } from './figures.ts';
 
 const Point = builder.objectRef<TrendPoint>('Point').implement({
   description: 'One value as it was measured, in the unit of the figures.',
@@ -45,7 +45,8 @@ const TimeUnit = builder.enumType('TimeUnit', {
 });
 
 function groupFields<T extends GroupFigures>(t: FieldBuilder<T>): FieldMap {
-  return { ...figureFields(t), ...percentileFields(t), share: shareField(t, shareOf) };
+  const stdDev = spreadField(t, 'stdDev', 'The standard deviation.');
+  return { ...figureFields(t), ...percentileFields(t), stdDev, share: shareField(t, shareOf) };
 }
 
 const Bucket = builder.objectRef<BucketShape>('Bucket').implement({
@@ -67,7 +68,8 @@ function groupSelection(context: Context, info: GraphQLResolveInfo): GroupSelect
   const censored = selected.has('share');
   // Several percentiles or shares of one bucket are its ordinary figures, and not yet copies of it.
   const copies = Math.ceil(mostCopies(selected) / FIGURES_OF_ONE_KIND);
-  return { distribution: censored || selected.has('median') || selected.has('percentile'), censored, copies };
+  const distribution = censored || ['median', 'percentile', 'stdDev'].some((name) => selected.has(name));
+  return { distribution, censored, copies };
 }
 
 const FIGURES_OF_ONE_KIND = 10;

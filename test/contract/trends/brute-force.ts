@@ -64,13 +64,17 @@ const dated = (results) => results.filter(({ time }) => time !== undefined);
 const instant = (time) => new Date(time).toISOString();
 const pointOf = (result) => (result ? { time: instant(result.time), value: result.value } : null);
 
-/** A censored result is tried at the two ends of what it may stand for, and at the range's own bounds. */
-export function share(results, { from = -Infinity, to = Infinity }) {
+/** A censored result is tried at the two ends of what it may stand for, and around the range's own bounds. */
+export function share(results, { from = -Infinity, to = Infinity, above = -Infinity, below = Infinity }) {
+  const isInside = (x) => x >= from && x <= to && x > above && x < below;
   const verdicts = results.flatMap(({ value, comparator }) => {
-    if (!comparator) return value >= from && value <= to;
+    if (!comparator) return isInside(value);
     const allows = (x) => ({ '<': x < value, '<=': x <= value, '>': x > value, '>=': x >= value })[comparator];
-    const tried = [-1e300, 1e300, value - 1e-6, value, value + 1e-6, from, to].filter(Number.isFinite).filter(allows);
-    const answers = new Set(tried.map((x) => x >= from && x <= to));
+    const tried = [-1e300, 1e300, value, from, to, above, below]
+      .flatMap((x) => [x - 1e-6, x, x + 1e-6])
+      .filter(Number.isFinite)
+      .filter(allows);
+    const answers = new Set(tried.map(isInside));
     return answers.size === 1 ? [...answers] : [];
   });
   return verdicts.length > 0 ? verdicts.filter(Boolean).length / verdicts.length : null;
@@ -91,7 +95,8 @@ export function figures(results, range) {
     sum,
     average: sum / values.length,
   };
-  return { ...totals, median: percentile(50), percentile: percentile(90), share: share(results, range) };
+  const stdDev = Math.sqrt(values.reduce((a, b) => a + (b - totals.average) ** 2, 0) / values.length);
+  return { ...totals, stdDev, median: percentile(50), percentile: percentile(90), share: share(results, range) };
 }
 
 function groupedBy(results, keyOf) {

@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { Chart, sharedServer } from '../chart.ts';
 import { about } from '../figures.ts';
@@ -118,6 +119,46 @@ describe('censored results', () => {
       share: 1,
     });
   });
+});
+
+describe('`above` and `below`', () => {
+  it('leave out their bound, so that the bands of the glucose report add up to 1', async () => {
+    const values = [53.9, 54, 69.9, 70, 180, 180.1, 250, 250.1].map((value) => valued(value, 'mg/dL'));
+    const chart = await daily(...values, below(54, 'mg/dL'), valued(250, 'mg/dL', { comparator: '>' }));
+    const report = readFileSync(
+      new URL('../../../schema/operations/10-glucose-report.graphql', import.meta.url),
+      'utf8',
+    );
+    const { observationStatistics } = await shared.server.query(report, {
+      subject: chart.subject,
+      code: 'a',
+      hours: null,
+    });
+    expect(observationStatistics).toMatchObject([{ veryLow: 0.2, low: 0.2, inRange: 0.2, high: 0.2, veryHigh: 0.2 }]);
+  });
+
+  it('tell zero and negative bounds from none, and leave `<=` on the bound unsettled', async () => {
+    const chart = await daily(-1, 0, 0, 1, valued(0, 'mg', { comparator: '<=' }));
+    const fields = 'a: share(above: 0) b: share(below: 0) c: share(above: -1, below: 1, from: null)';
+    expect(await one(chart, fields)).toEqual({ a: 0.2, b: 0.25, c: 0.5 });
+  });
+
+  it.each([
+    ['from: 1, above: 2', 'give from or above, not both'],
+    ['to: 1, below: 2', 'give to or below, not both'],
+    ['from: 5, below: 5', 'no value is both at least 5 and below 5'],
+    ['above: 6, to: 5', 'no value is both above 6 and at most 5'],
+  ])('are refused as %s', async (bounds, message) => {
+    await expect(one(await daily(1), `share(${bounds})`)).rejects.toThrow(message);
+  });
+});
+
+it('a bucket has a standard deviation when nothing else is selected', async () => {
+  const chart = await spaced('2025-03-01T00:00Z', 12 * HOUR, 3, (i) => 4 * i);
+  expect((await one(chart, 'buckets(every: DAY) { stdDev sample: stdDev(sample: true) }')).buckets).toEqual([
+    { stdDev: 2, sample: Math.sqrt(8) },
+    { stdDev: 0, sample: null },
+  ]);
 });
 
 it('a share is null where the values are not in the unit that its range was meant in', async () => {

@@ -47,10 +47,14 @@ const sample = fc.record({
 const question = fc.record({
   calendar: fc.constantFrom(...CALENDARS),
   most: fc.constantFrom(4, 5, 20, 99, 500),
-  range: fc.record(
-    { from: fc.integer({ min: 0, max: 15 }), to: fc.integer({ min: 15, max: 30 }) },
-    { requiredKeys: [] },
-  ),
+  range: fc
+    .tuple(
+      fc.constantFrom('from', 'above', undefined),
+      fc.integer({ min: 0, max: 14 }),
+      fc.constantFrom('to', 'below', undefined),
+      fc.integer({ min: 15, max: 30 }),
+    )
+    .map(([lower, least, upper, most]) => ({ ...(lower && { [lower]: least }), ...(upper && { [upper]: most }) })),
   filter: mostly(undefined, 'status', 'value'),
 });
 // The server reads a short series and has the engine aggregate a long one, so histories of both sizes are drawn.
@@ -83,7 +87,7 @@ const argumentsOf = (values) =>
     .map(([name, value]) => `${name}: ${name === 'timeZone' ? `"${value}"` : value}`)
     .join(' ');
 const TOTALS = 'count minimum maximum sum average';
-const totalsOnly = (groups) => groups.map(({ median: _m, percentile: _p, share: _s, ...totals }) => totals);
+const totalsOnly = (groups) => groups.map(({ median: _m, percentile: _p, share: _s, stdDev: _d, ...totals }) => totals);
 const FILTERS = {
   status: ['{ status: ["final"] }', ({ status }) => status === 'final'],
   // No engine can settle this one without looking at each Observation.
@@ -95,7 +99,7 @@ async function check(chart, all, timeZone, { calendar, most, range, filter }) {
   const results = all.filter((each) => each.status !== 'cancelled' && passes(each));
   if (results.every(({ comparator }) => comparator)) return;
   const share = Object.keys(range).length > 0 ? `share(${argumentsOf(range)})` : 'share';
-  const exact = `${TOTALS} median percentile(p: 90) ${share}`;
+  const exact = `${TOTALS} stdDev median percentile(p: 90) ${share}`;
   const [buckets, hours] = [
     `buckets(${argumentsOf({ ...calendar, timeZone })})`,
     `hoursOfDay(timeZone: "${timeZone}")`,

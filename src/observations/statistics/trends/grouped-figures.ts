@@ -20,7 +20,7 @@ export type GroupFigures = InGroup<Figures & Shared>;
 
 /** What is selected of each group. */
 export interface GroupSelection {
-  /** A median, a percentile or a share. */
+  /** A median, a percentile, a standard deviation or a share. */
   readonly distribution: boolean;
   /** A share. */
   readonly censored: boolean;

@@ -1,5 +1,6 @@
 import { invalid } from '../../../fhir/errors.ts';
 import type { Comparator } from '../../../fhir/measurements.ts';
+import { justAbove, justBelow } from '../../../fhir/search/sortable.ts';
 import type { Distribution } from '../distribution.ts';
 import { type Results, resultsBy } from '../figures.ts';
 import { ALL_TIME } from '../selected-series.ts';
@@ -13,15 +14,25 @@ export interface Shared {
   readonly inAskedUnit: boolean;
 }
 
+/** As a caller writes them: `from` and `to` include their bound, and `above` and `below` do not. */
+export type Bounds = { readonly [Name in 'from' | 'to' | 'above' | 'below']?: number | null };
+
+/** Both ends are included. */
 export interface Range {
   readonly from: number | undefined;
   readonly to: number | undefined;
 }
 
-export function checkRange({ from, to }: Range): void {
-  if (from !== undefined && to !== undefined && from > to) {
-    throw invalid(`share: from must not be above to, and ${from} is above ${to}.`);
-  }
+export function rangeOf({ from, to, above, below }: Bounds): Range {
+  const isGiven = (bound: number | null | undefined): bound is number => typeof bound === 'number';
+  if (isGiven(from) && isGiven(above)) throw invalid('share: give from or above, not both.');
+  if (isGiven(to) && isGiven(below)) throw invalid('share: give to or below, not both.');
+  const least = isGiven(above) ? justAbove(above) : (from ?? undefined);
+  const greatest = isGiven(below) ? justBelow(below) : (to ?? undefined);
+  if (least === undefined || greatest === undefined || least <= greatest) return { from: least, to: greatest };
+  if (isGiven(from) && isGiven(to)) throw invalid(`share: from must not be above to, and ${from} is above ${to}.`);
+  const lower = isGiven(above) ? `above ${above}` : `at least ${from}`;
+  throw invalid(`share: no value is both ${lower} and ${isGiven(below) ? `below ${below}` : `at most ${to}`}.`);
 }
 
 /** Whether all that a censored result may stand for lies in the range, or none of it. Undefined where only some does. */
@@ -30,8 +41,9 @@ function isWithin(comparator: Comparator, bound: number, { from, to }: Range): b
     const mirrored = { from: to === undefined ? to : -to, to: from === undefined ? from : -from };
     return isWithin(comparator === '>' ? '<' : '<=', -bound, mirrored);
   }
-  if (from === undefined) return to === undefined || bound <= to ? true : undefined;
-  return bound < from || (bound === from && comparator === '<') ? false : undefined;
+  const greatest = comparator === '<' ? justBelow(bound) : bound;
+  if (from === undefined) return to === undefined || greatest <= to ? true : undefined;
+  return greatest < from ? false : undefined;
 }
 
 export function shareOf({ count, distribution, censored, inAskedUnit }: Shared, range: Range): number | null {
