@@ -1,8 +1,8 @@
 /** What some writes may have changed. It may name too much, never too little. */
 export interface Changed {
-  /** Each subject that a written Observation has or had, and each written Patient as `Patient/id`. */
+  /** Each subject that a written Observation has or had, each written Patient, and each that it is now merged with. */
   readonly subjects: readonly string[];
-  /** An ObservationDefinition was written, or the feed lost its place and cannot say what it missed. */
+  /** A definition or terminology was written, or the feed lost its place and cannot say what it missed. */
   readonly everything: boolean;
 }
 

@@ -1,13 +1,17 @@
 // The store finds resources by these keys: any type by identifier and by the Patients that it names, Patients by name,
 // birth date and gender, definitions by coding, Provenances by target, and Observations by a Patient who performed them
 // on someone else.
+// It finds merges from either record, ValueSets by URL, and the ConceptMaps that are active.
+
 import { readCode } from '../codes.ts';
 import { formatInstant, tryParseDate } from '../dates.ts';
 import { codeOf, listOf, objectOf, objectsOf, textOf } from '../elements.ts';
 import { invalid, quote } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
 import { mentionsOf } from '../mentions.ts';
+import { mergesOf } from '../merges.ts';
 import { parseReference, referenceTo } from '../references.ts';
+import { isActive } from '../terminology/concept-map.ts';
 import { termPart, words } from '../text.ts';
 import { shortPart } from './short-terms.ts';
 import { parseTokenTerm, unescapeValue } from './values.ts';
@@ -22,6 +26,9 @@ export const MANY_MENTIONS = 'many-mentions\n';
 /** Every search by target also reads the Provenances with this key, and looks at their targets itself. */
 export const MANY_TARGETS = 'Provenance\tmany-targets\n';
 
+export const ANY_MERGE: KeyPrefix = 'Patient\tmerge\t';
+export const ACTIVE_MAP = 'ConceptMap\tactive\n';
+
 /** `spend` hears the size of each key that the resource's own text can make too long, and may refuse it. */
 export function lookupKeysOf(
   type: string,
@@ -31,7 +38,9 @@ export function lookupKeysOf(
   const keys = textKeysOf(type, resource);
   if (spend) for (const key of keys) spend(key.split('\t', 2)[1] ?? 'key', key.length);
   for (const key of bounded(mentionsOf(type, resource).map(mentionKey), MANY_MENTIONS)) keys.push(key);
-  if (type === 'Patient') return keys.concat(demographicKeysOf(resource));
+  if (type === 'Patient') return keys.concat(demographicKeysOf(resource), statedMergeKeysOf(resource));
+  if (type === 'ValueSet') return keys.concat(valueSetKey(codeOf(resource.url) ?? ''));
+  if (type === 'ConceptMap') return isActive(resource) ? keys.concat(ACTIVE_MAP) : keys;
   if (type === 'Observation') return resource.performer ? keys.concat(performerKeysOf(resource)) : keys;
   return type === 'Provenance' ? keys.concat(targetKeysOf(resource)) : keys;
 }
@@ -61,6 +70,25 @@ function demographicKeysOf({ birthDate, gender }: JsonObject): string[] {
   const born = tryParseDate(codeOf(birthDate) ?? '');
   const code = codeOf(gender);
   return [...(born ? [`${birthPrefix(dayDigits(born.start))}\n`] : []), ...(code ? [genderKey(code)] : [])];
+}
+
+function statedMergeKeysOf(patient: JsonObject): string[] {
+  const merges = mergesOf(textOf(patient.id) ?? '', patient);
+  return mergeKeysOf([...new Set(merges.flatMap(({ retired, survivor }) => [retired, survivor]))]);
+}
+
+/** The keys of the Patients that state a merge of any of these subjects. Only a Patient can be merged. */
+export function mergeKeysOf(subjects: readonly string[]): string[] {
+  return subjects.flatMap((subject) => (subject.startsWith('Patient/') ? `${ANY_MERGE}${subject}\n` : []));
+}
+
+/** The records that the merges of a Patient with these keys name. */
+export function mergedRecordsOf(keys: readonly string[]): string[] {
+  return keys.flatMap((key) => (key.startsWith(ANY_MERGE) ? key.slice(ANY_MERGE.length, -1) : []));
+}
+
+export function valueSetKey(url: string): string {
+  return `ValueSet\turl\t${shortPart(url)}\n`;
 }
 
 function performerKeysOf({ subject, performer }: JsonObject): string[] {

@@ -1,9 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import type { ChangeStream } from 'mongodb';
 import { LastnError } from '../../fhir/errors.ts';
+import { mergedRecordsOf } from '../../fhir/search/lookup-keys.ts';
 import type { Warn } from '../backend.ts';
 import type { Changed, ChangeListener } from '../change-listener.ts';
 import { Deadline } from '../deadline.ts';
+import { concernsEveryone } from '../relations.ts';
 import type { ResourceDocument } from './documents.ts';
 import type { Mongodb } from './mongodb.ts';
 
@@ -20,7 +22,7 @@ const MOST_EVENTS_AT_ONCE = 1000;
 /** What `PIPELINE` leaves of an event. One that ends the stream, as when the database is dropped, has no key. */
 interface WriteEvent {
   documentKey?: { _id: string };
-  fullDocument?: Pick<ResourceDocument, 'subjects'>;
+  fullDocument?: Pick<ResourceDocument, 'subjects' | 'keys'>;
 }
 
 type Stream = ChangeStream<ResourceDocument, WriteEvent>;
@@ -32,7 +34,7 @@ const PIPELINE = [
       $or: [{ operationType: { $ne: 'update' } }, { 'updateDescription.updatedFields.version': { $exists: true } }],
     },
   },
-  { $project: { documentKey: 1, 'fullDocument.subjects': 1 } },
+  { $project: { documentKey: 1, 'fullDocument.subjects': 1, 'fullDocument.keys': 1 } },
 ];
 
 class CollectionDropped extends LastnError {
@@ -128,9 +130,10 @@ export class ChangeStreamFeed {
     const event = await this.mongodb.once(() => stream.tryNext(), new Deadline(LONGEST_SILENCE_MS));
     const id = event?.documentKey?._id ?? '';
     if (event && !id) throw new CollectionDropped();
-    const subjects = id.startsWith('Patient/') ? [id] : (event?.fullDocument?.subjects ?? []);
+    const { keys = [], subjects: ofObservation = [] } = event?.fullDocument ?? {};
+    const subjects = id.startsWith('Patient/') ? [...new Set([id, ...mergedRecordsOf(keys)])] : ofObservation;
     const unknownSubjects = id.startsWith('Observation/') && subjects.length === 0;
-    return { subjects, everything: unknownSubjects || id.startsWith('ObservationDefinition/') };
+    return { subjects, everything: unknownSubjects || concernsEveryone(id.split('/')[0] ?? '') };
   }
 
   private interrupt(error: unknown): void {

@@ -23,6 +23,8 @@ export interface ResourceDocument {
   slots?: number[];
   /** The mark: set by each write of an Observation, and cleared a grace time after searches first find that version. */
   pending?: true;
+  /** Only on the one document of `relations.ts`, which is no resource. */
+  stamp?: string;
 }
 
 export const RECORD_FIELDS = { version: 1, saved: 1, subject: 1, json: 1, sourceVersion: 1 };

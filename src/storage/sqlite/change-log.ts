@@ -1,6 +1,9 @@
 // Each transaction adds a row to `changes` that names its subjects, and a process that has listeners polls the table.
 // A row's position is that of the row before it plus its own size, so old rows can be dropped by size alone.
+
+import { mergedRecordsOf } from '../../fhir/search/lookup-keys.ts';
 import type { Changed, ChangeListener } from '../change-listener.ts';
+import { concernsEveryone } from '../relations.ts';
 import { type Connection, explain, explained } from './connection.ts';
 
 const KEPT_BYTES = 2 ** 21;
@@ -28,10 +31,11 @@ export class ChangeLog {
     return result;
   }
 
-  add(type: string, id: string, subject: string): void {
+  add(type: string, id: string, subject: string, keys: readonly string[] = []): void {
     if (type === 'Observation' && subject) this.subjects.add(subject);
     else if (type === 'Patient') this.subjects.add(`Patient/${id}`);
-    else if (type === 'ObservationDefinition') this.everything = true;
+    else if (concernsEveryone(type)) this.everything = true;
+    for (const record of mergedRecordsOf(keys)) this.subjects.add(record);
   }
 }
 
