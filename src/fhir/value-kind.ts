@@ -67,16 +67,14 @@ function writtenKindOf(holder: JsonObject): ValueKind {
   return hasKnownMeaning(text) ? 'other' : 'remark';
 }
 
-/** A value that is given in words: a string, a concept's text, or text where a number belongs. */
+/** A value that is given in words: a string, or a concept's text. */
 export function wordsOf(holder: JsonObject): string {
   const { text, coding } = readConcept(holder.valueCodeableConcept);
-  const written = [
-    textOf(holder.valueString ?? holder.valueMarkdown),
-    text,
-    ...coding.map(({ display }) => display),
-    textOf(quantityOf(holder)?.value ?? holder.valueQuantity),
-  ];
-  return written.find((each) => each?.trim())?.trim() ?? '';
+  const written = [textOf(holder.valueString), text, ...coding.map(({ display }) => display)];
+  const found = written.find((each) => each?.trim());
+  // Senders also use types that an Observation does not have, such as `valueDecimal`.
+  const isOther = (name: string): boolean => /^value[A-Z]/.test(name) && textOf(holder[name]) !== undefined;
+  return (found ?? textOf(holder[Object.keys(holder).find(isOther) ?? '']) ?? '').trim();
 }
 
 /** Codes among those for "unknown" that do report something: beyond the scale, or a trace. */

@@ -8,6 +8,7 @@ import type { ObservationIndex } from '../storage/observation-index.ts';
 import type { ResourceRecord, ResourceStore } from '../storage/resource-store.ts';
 import type { Access } from './access.ts';
 import { Pace } from './pace.ts';
+import { Assessor } from './ranges/assessor.ts';
 import { Definitions } from './ranges/definitions.ts';
 import type { ServiceSettings } from './settings.ts';
 
@@ -30,6 +31,7 @@ export class RequestContext {
   readonly store: ResourceStore;
   readonly index: ObservationIndex;
   readonly definitions: Definitions;
+  readonly assessor: Assessor = new Assessor(this);
   private readonly indexLoaders = new Map<BatchedMethod, DataLoader<unknown, unknown>>();
   private recordLoader: DataLoader<readonly ResourceKey[], Records> | undefined;
   private readonly subjects = new Set<string>();

@@ -1,5 +1,4 @@
 import { invalid, LastnError, quote } from '../fhir/errors.ts';
-import type { JsonObject } from '../fhir/json.ts';
 import { localize, parseReference, type ResourceKey } from '../fhir/references.ts';
 import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
 import type { Backend } from '../storage/backend.ts';
@@ -14,8 +13,7 @@ import { type LastNOptions, lastN } from './last-n.ts';
 import { type ObservationPage, type ObservationQuery, searchObservations } from './observation-search.ts';
 import type { Pace } from './pace.ts';
 import { type PatientPage, type PatientQuery, searchPatients } from './patient-search.ts';
-import type { Assessment } from './ranges/assessment.ts';
-import { Assessor } from './ranges/assessor.ts';
+import type { Assessor } from './ranges/assessor.ts';
 import { follow, membersOf, readResource } from './reads.ts';
 import { RequestContext, type Warning } from './request-context.ts';
 import { checkCount, type Limits, type ServiceSettings } from './settings.ts';
@@ -42,14 +40,12 @@ export interface LastNQuery extends LastNOptions {
 export class ObservationService {
   private readonly context: RequestContext;
   private readonly keyValues: Backend['keyValues'];
-  private readonly assessor: Assessor;
   private readonly trail = new AuditTrail();
   private readonly statisticsOfAnswers = new Map<GroupedQuery, Map<string, Promise<Map<CodeGroup, Statistics[]>>>>();
 
   constructor(backend: Backend, settings: ServiceSettings, access = Access.EVERYTHING, deadline = Deadline.NONE) {
     this.context = new RequestContext(backend, settings, access, deadline);
     this.keyValues = backend.keyValues;
-    this.assessor = new Assessor(this.context);
   }
 
   /** What the request has read and written so far. */
@@ -215,14 +211,9 @@ export class ObservationService {
     );
   }
 
-  /** Of the Observation's own value, or of one of its components. */
-  assess(observation: StoredResource, component?: JsonObject): Assessment | null | Promise<Assessment | null> {
-    return this.assessor.assess(observation, component);
-  }
-
-  /** The same value in another unit. Undefined where it has no number, or that does not convert. */
-  quantityIn(unit: string, observation: StoredResource, component?: JsonObject): Promise<JsonObject | undefined> {
-    return this.assessor.quantityIn(unit, observation, component);
+  /** Reads the values of Observations that this service has handed out. */
+  get assessor(): Assessor {
+    return this.context.assessor;
   }
 
   /** All or none, with results in the order of the requests. References among them are rewritten. */

@@ -20,19 +20,20 @@ describe("an Observation's own range", () => {
     expect(await levels(ranges.map((range) => own(5, range)))).toBe('LOW NORMAL HIGH NORMAL');
   });
 
-  it('gives way to the definition where it is not usable', async () => {
+  it("keeps the definition's range out, also where it is not usable", async () => {
     const unusable = [
       { text: 'about 5' },
       span(4, 6, 'mmol/L'),
-      { ...span(4, 6), type: concept('therapeutic') },
       { ...span(4, 6), appliesTo: [{ text: 'pregnant' }] },
       { ...span(4, 6), ...years(18, null) },
     ];
     const values = [
       ...unusable.map((range) => own(5, range)),
       own(5, ...unusable, { ...span(6, 7), type: concept('normal') }),
+      own(5, {}, { text: 'N/A' }),
     ];
-    expect(await levels(values, [normal(0, 1)])).toBe('HIGH HIGH HIGH HIGH HIGH LOW');
+    expect(await levels(values, [normal(0, 1)])).toBe('null null null null LOW HIGH');
+    expect(await levels(values, [normal(0, 1), critical(0, 2)])).toBe(`${'CRITICAL_HIGH '.repeat(4)}LOW CRITICAL_HIGH`);
   });
 
   it("is given in the value's unit, and a component has its own", async () => {
@@ -122,7 +123,7 @@ describe("a definition's intervals", () => {
     expect(await levels(['<5', '<7'], [normal(null, 6)])).toBe('NORMAL null');
   });
 
-  it('judge no text, and nothing with a modifier extension', async () => {
+  it('judge no number without its unit, and nothing with a modifier extension', async () => {
     const modified = { ...valued(5), modifierExtension: [{ url: 'urn:negated', valueBoolean: true }] };
     expect(await levels([{ valueString: '5' }, modified], [normal(4, 6)])).toBe('null null');
   });

@@ -1,5 +1,8 @@
+import type { EnumRef } from '@pothos/core';
+import type { Severity as SeverityValue } from '../../fhir/interpretations.ts';
 import type { Assessment as AssessmentShape } from '../../observations/ranges/assessment.ts';
-import { builder, type ObjectType } from './builder.ts';
+import type { Flag as FlagShape } from '../../observations/reading/flag.ts';
+import { builder, type ObjectType, type Types } from './builder.ts';
 import { Quantity } from './data-types.ts';
 
 const Level = builder.enumType('Level', {
@@ -11,6 +14,31 @@ const Level = builder.enumType('Level', {
     HIGH: { description: 'Above the reference range.' },
     CRITICAL_HIGH: { description: 'So high that a critical interval flags it.' },
   },
+});
+
+export const Severity: EnumRef<Types, SeverityValue> = builder.enumType('Severity', {
+  description: 'How much attention a result needs.',
+  values: {
+    CRITICAL: { description: 'Beyond a critical limit, or flagged as critical by its sender.' },
+    ABNORMAL: { description: 'Outside its range, not what its range calls normal, or flagged by its sender.' },
+    NORMAL: { description: 'Something says that it is normal, and nothing in the result says otherwise.' },
+  },
+});
+
+export const Flag: ObjectType<FlagShape> = builder.objectRef<FlagShape>('Flag').implement({
+  description: "The worst of what a result's ranges, its sender and its value say of it.",
+  fields: (t) => ({
+    severity: t.expose('severity', { type: Severity, description: 'How much attention it needs.' }),
+    level: t.expose('level', {
+      type: Level,
+      nullable: true,
+      description: 'Which way it lies. Null for a finding such as "detected", and where it is both high and low.',
+    }),
+    text: t.exposeString('text', { description: 'The flag in words, such as "Critical high" or "Resistant".' }),
+    reported: t.exposeBoolean('reported', {
+      description: "True where this severity rests on the sender's `interpretation` alone.",
+    }),
+  }),
 });
 
 const RangeSource = builder.enumType('RangeSource', {

@@ -1,6 +1,6 @@
 import type { StoredResource } from '../../observations/stored-resource.ts';
 import { builder, type ObjectType } from './builder.ts';
-import { CodeableConcept, Coding, Identifier, Range, Reference } from './data-types.ts';
+import { CodeableConcept, Coding, Identifier, Period, Range, Reference } from './data-types.ts';
 import {
   BOOLEAN,
   CODE,
@@ -49,13 +49,24 @@ const QualifiedInterval = dataType(
   }),
 );
 
+const Component = dataType('ObservationDefinitionComponent', "R5: one component of the test's results.", () => ({
+  ...MODIFIABLE,
+  code: required(CodeableConcept, 'The component. Its ranges apply to those that share a coding with this.'),
+  permittedDataType: many(CODE, 'The FHIR types that its value may have.'),
+  permittedUnit: many(Coding, 'The units that its value may have.'),
+  qualifiedValue: many(QualifiedInterval, 'Its ranges.'),
+}));
+
 const ELEMENTS: Elements = {
   category: many(CodeableConcept, "The broad kinds of the test's results."),
   code: required(CodeableConcept, 'The test. The definition applies to results that share a coding with this.'),
   identifier: many(Identifier, "Its publishers' own identifiers for it."),
   permittedDataType: many(CODE, 'The FHIR types that a value may have.'),
   multipleResultsAllowed: one(BOOLEAN, 'Whether one test may give several results.'),
-  method: one(CodeableConcept, 'How the test is done.'),
+  method: one(
+    CodeableConcept,
+    'How the test is done. The definition does not judge a result that names another method.',
+  ),
   preferredReportName: one(TEXT, "What reports should call the test. It becomes a group's `display`."),
   quantitativeDetails: one(QuantitativeDetails, 'Units and precision.'),
   qualifiedInterval: many(
@@ -75,6 +86,14 @@ const ELEMENTS: Elements = {
   status: one(CODE, 'R5: `draft`, `active`, `retired` or `unknown`. A retired one applies to nothing.'),
   permittedUnit: many(Coding, 'R5: the units that a value may have.'),
   qualifiedValue: many(QualifiedInterval, "R5's name for `qualifiedInterval`."),
+  experimental: one(BOOLEAN, 'R5: whether it is only for trying out. It then counts as a draft.'),
+  effectivePeriod: one(Period, 'R5: the definition judges only results of this period.'),
+  bodySite: one(
+    CodeableConcept,
+    'R5: where on the body. The definition does not judge a result that names another site.',
+  ),
+  hasMember: many(Reference, "R5: the definitions of this panel's members."),
+  component: many(Component, "R5: its results' components, with their ranges."),
 };
 
 export const ObservationDefinition: ObjectType<StoredResource> = builder

@@ -1,11 +1,16 @@
+import { readConcept } from '../../fhir/codes.ts';
 import { formatInstant } from '../../fhir/dates.ts';
 import { effectiveTime, UNDATED } from '../../fhir/effective-time.ts';
 import { objectsOf } from '../../fhir/elements.ts';
+import { at } from '../../fhir/errors.ts';
+import type { JsonObject } from '../../fhir/json.ts';
 import { memberIds, memberReferences, related, statusOf } from '../../fhir/measurements.ts';
+import { parseToken } from '../../fhir/search/values.ts';
 import { FoundObservation, type StoredResource } from '../../observations/stored-resource.ts';
 import { withCopiesCounted } from '../look-ahead.ts';
 import { builder, type ObjectType } from './builder.ts';
 import { Annotation, CodeableConcept, Identifier, Period, Reference } from './data-types.ts';
+import { TOKENS } from './descriptions.ts';
 import { CODE, dataType, ELEMENT, type Elements, elementFields, MODIFIABLE, many, one, TEXT } from './elements.ts';
 import { type Component as ComponentShape, HasValue } from './result-fields.ts';
 import { resourceFields } from './stored-fields.ts';
@@ -65,6 +70,16 @@ const ELEMENTS: Elements = {
   bodyStructure: one(Reference, 'R5: where on the body it was taken, as a resource.'),
 };
 
+function withCode(components: readonly JsonObject[], values: readonly string[]): readonly JsonObject[] {
+  if (values.length === 0) return components;
+  const tokens = at('code', () => values.map(parseToken));
+  return components.filter((component) =>
+    readConcept(component.code).coding.some(({ system = '', code }) =>
+      tokens.some((token) => (token.system ?? system) === system && (token.code ?? code) === code),
+    ),
+  );
+}
+
 export const Observation: ObjectType<StoredResource> = builder.objectRef<StoredResource>('Observation');
 
 builder.objectType(Observation, {
@@ -75,7 +90,13 @@ builder.objectType(Observation, {
     component: t.field({
       type: [Component],
       description: 'Its parts, where it holds several values.',
-      resolve: (observation) => objectsOf(observation.exact.component).map((component) => ({ observation, component })),
+      args: {
+        code: t.arg.stringList({
+          description: `Keeps only those with one of these codes. ${TOKENS} An empty list is no filter.`,
+        }),
+      },
+      resolve: (observation, { code }) =>
+        withCode(objectsOf(observation.exact.component), code ?? []).map((component) => ({ observation, component })),
     }),
     time: t.string({
       nullable: true,

@@ -2,8 +2,9 @@
 import { numberOf } from '../../fhir/elements.ts';
 import type { JsonObject } from '../../fhir/json.ts';
 import { quantityOf } from '../../fhir/measurements.ts';
+import { valueText } from '../../observations/reading/value-text.ts';
 import { StoredResource } from '../../observations/stored-resource.ts';
-import { Assessment } from './assessment.ts';
+import { Assessment, Flag } from './assessment.ts';
 import { builder, type InterfaceType } from './builder.ts';
 import { CodeableConcept, Quantity, Range } from './data-types.ts';
 import { dataType, type Elements, elementFields, MODIFIABLE, many, one, required, TEXT } from './elements.ts';
@@ -24,7 +25,7 @@ const ELEMENTS: Elements = {
   code: required(CodeableConcept, 'What was measured or observed.'),
   ...VALUES,
   dataAbsentReason: one(CodeableConcept, 'Why there is no value.'),
-  interpretation: many(CodeableConcept, "The sender's own flags, such as high or low. `assessment` is this server's."),
+  interpretation: many(CodeableConcept, "The sender's own flags, such as high or low. `flag` takes them into account."),
   referenceRange: many(ReferenceRange, 'The ranges that the sender gave for the value.'),
 };
 
@@ -55,17 +56,36 @@ export const HasValue: InterfaceType<Result> = builder.interfaceRef<Result>('Has
         '`valueQuantity` or `valueInteger` as one Quantity, with its comparator. Null where there is no number, or it does not convert to `unit`.',
       args: { unit: t.arg.string({ description: 'A UCUM code to convert to, such as `kg` or `[degF]`.' }) },
       resolve(result, { unit }, { service }) {
-        if (typeof unit === 'string') return service.quantityIn(unit, ...partsOf(result));
+        if (typeof unit === 'string') return service.assessor.quantityIn(unit, ...partsOf(result));
         const quantity = quantityOf(holderOf(result));
         return numberOf(quantity?.value) === undefined ? null : quantity;
       },
+    }),
+    valueText: t.string({
+      nullable: true,
+      description:
+        'The value in words and digits, whatever its type: `<10 mg/L`, `1:160`, `Detected`. An Observation with only components gives theirs: `148/86 mmHg`. Null where there is no value.',
+      resolve: (result) => valueText(holderOf(result)),
+    }),
+    rangeText: t.string({
+      nullable: true,
+      description:
+        "The range that `assessment` used, in the value's unit. Where it used none, the sender's ranges as they were written.",
+      resolve: (result, _, { service }) => service.assessor.rangeText(...partsOf(result)),
+    }),
+    flag: t.field({
+      type: Flag,
+      nullable: true,
+      description:
+        "Whether it needs attention, by its ranges, its sender's flags and its coded value. An Observation's covers its components too. Null where nothing says, or the evidence conflicts, which does not mean normal.",
+      resolve: (result, _, { service }) => service.assessor.flag(...partsOf(result)),
     }),
     assessment: t.field({
       type: Assessment,
       nullable: true,
       description:
-        "The value against its own reference range, else its definition's, and against its definition's critical limits. Null where no range is known to apply, or the ranges disagree, which does not mean normal.",
-      resolve: (result, _, { service }) => service.assess(...partsOf(result)),
+        "A number against its own reference range, or its definition's if it has none, and against critical limits. Null where no range is known to apply, or the ranges disagree, which does not mean normal. Use it for the bounds; to show whether a result is normal prefer `flag`, which also reads the sender's flags.",
+      resolve: (result, _, { service }) => service.assessor.assess(...partsOf(result)),
     }),
   }),
 });

@@ -34,6 +34,14 @@ export function fitAge(range: JsonObject, patient: JsonObject | undefined, time:
   return { loose: time > high, span: Math.min(high, earliest + 2400 * MONTH) - Math.max(low, earliest) };
 }
 
+/** False only where the patient's age at `time` is surely outside the range. */
+export function mayFitAge(range: JsonObject, patient: JsonObject | undefined, time: number): boolean {
+  const born = tryParseDate(codeOf(patient?.birthDate) ?? '');
+  if (!born || time === UNDATED) return true;
+  const tooYoung = !!numberOf(objectOf(range.low)?.value) && time < reached(born.start, range.low, 0);
+  return !tooYoung && !(time >= reached(Math.max(born.start, born.end + 1 - DAY), range.high, 1));
+}
+
 /** When someone born at `birth` reaches an age, plus `more` of its unit if it is whole. NaN if it cannot be read. */
 function reached(birth: number, age: Json | undefined, more: number): number {
   const quantity = objectOf(age) ?? {};

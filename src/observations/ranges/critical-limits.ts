@@ -40,7 +40,7 @@ export function limitsOf(tier: readonly Interval[], surroundings: Surroundings):
 
 function readingOf(critical: Interval, { defined, own, normal }: Surroundings): Reading | undefined {
   const others = defined.filter((other) => sharePeople(other, critical));
-  const references = others.filter((other) => !other.critical);
+  const references = others.filter((other) => other.purpose !== 'critical');
   const twoSided = critical.low !== undefined && critical.high !== undefined;
   if (references.length > 0) {
     const apart = references.filter((reference) => liesApart(critical, reference));

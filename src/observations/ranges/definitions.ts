@@ -1,7 +1,11 @@
 import DataLoader from 'dataloader';
 import { readCode } from '../../fhir/codes.ts';
-import { codeOf } from '../../fhir/elements.ts';
+import { tryParseDate } from '../../fhir/dates.ts';
+import { UNDATED } from '../../fhir/effective-time.ts';
+import { codeOf, isPresent, objectOf, objectsOf } from '../../fhir/elements.ts';
+import type { Json, JsonObject } from '../../fhir/json.ts';
 import { definitionKey } from '../../fhir/search/lookup-keys.ts';
+import { words } from '../../fhir/text.ts';
 import { bridgeOf, type UnitBridge } from '../../fhir/units.ts';
 import type { Deadline } from '../../storage/deadline.ts';
 import type { ResourceRecord, ResourceStore } from '../../storage/resource-store.ts';
@@ -27,10 +31,10 @@ export class Definitions {
       this.loader ??= new DataLoader((calls) => this.find(calls), { cache: false });
       await this.loader.load(unknown);
     }
-    return lists.map((codings) => this.sharing(codings));
+    return lists.map((codings) => preferred(this.sharing(codings)));
   }
 
-  /** The same for one list. It is a promise only where they have yet to be read. */
+  /** All that share one of these, drafts too, in no order. It is a promise only where they have yet to be read. */
   of(codings: Codings): readonly StoredResource[] | Promise<readonly StoredResource[]> {
     const areKnown = codings.every((coding) => this.byCoding.has(coding));
     return areKnown ? this.sharing(codings) : this.forEach([codings]).then(() => this.sharing(codings));
@@ -56,10 +60,7 @@ export class Definitions {
   }
 
   private sharing(codings: Codings): readonly StoredResource[] {
-    const all = [...new Set(codings.flatMap((coding) => this.byCoding.get(coding) ?? []))];
-    if (all.length < 2) return all;
-    const adopted = all.filter(({ resource }) => codeOf(resource.status)?.toLowerCase() !== 'draft');
-    return (adopted.length > 0 ? adopted : all).sort((a, b) => b.saved - a.saved);
+    return [...new Set(codings.flatMap((coding) => this.byCoding.get(coding) ?? []))];
   }
 
   private async find(calls: readonly Codings[]): Promise<null[]> {
@@ -68,6 +69,70 @@ export class Definitions {
     this.remember(codings, await this.store.find(lookup, this.deadline));
     return calls.map(() => null);
   }
+}
+
+/** The one saved last first. Drafts count only where there is no other. */
+export function preferred(definitions: readonly StoredResource[]): readonly StoredResource[] {
+  if (definitions.length < 2) return definitions;
+  const adopted = definitions.filter(({ resource }) => !isDraft(resource));
+  return (adopted.length > 0 ? adopted : definitions).toSorted((a, b) => b.saved - a.saved);
+}
+
+function isDraft({ status, experimental }: JsonObject): boolean {
+  return codeOf(status)?.toLowerCase() === 'draft' || String(experimental) === 'true';
+}
+
+/** The definitions that share a coding with a value. */
+export interface Candidates {
+  readonly own: readonly StoredResource[];
+  /** For a component, those of its Observation, which in R5 may define their components. */
+  readonly ofPanel: readonly StoredResource[];
+  readonly codings: Codings;
+}
+
+/** The definitions that judge a value, in order of preference. A panel's own word on its component comes first. */
+export function applying(observation: JsonObject, time: number, { own, ofPanel, codings }: Candidates): JsonObject[] {
+  const partsOf = ({ exact }: StoredResource): JsonObject[] =>
+    objectsOf(exact.component).filter(({ code }) => readCode(code).keys.some((key) => codings.includes(key)));
+  const panels = ofPanel.filter((definition) => partsOf(definition).length > 0);
+  const fitting = preferred(
+    [...new Set([...panels, ...own])].filter(({ resource }) => fits(resource, observation, time)),
+  );
+  return [
+    ...fitting.filter((each) => panels.includes(each)).flatMap(partsOf),
+    ...fitting.filter((each) => own.includes(each)).map(({ exact }) => exact),
+  ];
+}
+
+function fits({ effectivePeriod, method, bodySite }: JsonObject, observation: JsonObject, time: number): boolean {
+  return (
+    isWithin(objectOf(effectivePeriod), time) &&
+    !differ(method, observation.method) &&
+    !differ(bodySite, observation.bodySite)
+  );
+}
+
+/** A period that cannot be read holds no result, and an undated result lies in no period. */
+function isWithin({ start, end }: JsonObject = {}, time: number): boolean {
+  if (!isPresent(start) && !isPresent(end)) return true;
+  const edge = (date: Json | undefined, side: 'start' | 'end'): number =>
+    tryParseDate(codeOf(date) ?? '')?.[side] ?? Number.NaN;
+  return (
+    time !== UNDATED &&
+    (!isPresent(start) || time >= edge(start, 'start')) &&
+    (!isPresent(end) || time <= edge(end, 'end'))
+  );
+}
+
+/** Whether both name something, and not the same. Names are compared only where no code system is on both. */
+function differ(defined: Json | undefined, observed: Json | undefined): boolean {
+  if (!defined || !observed) return false;
+  const [a, b] = [readCode(defined), readCode(observed)];
+  if ([a, b].some(({ keys, name }) => keys.length === 0 && !name)) return false;
+  if (a.keys.some((key) => b.keys.includes(key))) return false;
+  const systemOf = (key: string): string => key.slice(0, key.indexOf('|'));
+  if (a.keys.some((key) => b.keys.some((other) => systemOf(key) === systemOf(other)))) return true;
+  return !a.name || !b.name || words(a.name) !== words(b.name);
 }
 
 export function bridgesOf(definitions: readonly StoredResource[]): UnitBridge[] {

@@ -1,24 +1,30 @@
 // Reads the ranges of Observations and of R4 and R5 definitions into one shape, in the unit of the value at hand.
-import { readConcept } from '../../fhir/codes.ts';
-import { codeOf, isPresent, listOf, numberOf, objectOf, objectsOf, textOf } from '../../fhir/elements.ts';
+import { type Concept, readConcept } from '../../fhir/codes.ts';
+import { codeOf, isPresent, numberOf, objectOf, objectsOf } from '../../fhir/elements.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
-import { isModified } from '../../fhir/measurements.ts';
+import { comparatorOf, isModified } from '../../fhir/measurements.ts';
 import { justAbove, justBelow } from '../../fhir/search/sortable.ts';
-import { conversion, type UnitBridge, unitElementsOf, unitOf, valueIn } from '../../fhir/units.ts';
-import { mayMarkThousands, readRangeText, type TextBound } from './range-text.ts';
+import { type UnitBridge, unitElementsOf, unitOf, valueIn } from '../../fhir/units.ts';
+import { type Population, populationOf } from './populations.ts';
 
-export interface Interval {
-  readonly critical: boolean;
+/** The least and the greatest value inside a range, or that a result may stand for. */
+export interface Span {
+  readonly from: number;
+  readonly to: number;
+}
+
+export interface Bounds extends Span {
   /** As written, but converted. One of the two may be missing. */
   readonly low: number | undefined;
   readonly high: number | undefined;
-  /** The least and greatest value inside it. */
-  readonly from: number;
-  readonly to: number;
-  readonly gender: string | undefined;
-  readonly age: JsonObject | undefined;
-  /** It has a condition that no stored fact can settle. */
-  readonly uncheckable: boolean;
+}
+
+export interface Interval extends Bounds, Population {
+  readonly purpose: Purpose;
+  /** The element that has its `low` and `high`, as the sender wrote them. */
+  readonly written: JsonObject;
+  /** What the range's text says, where it has both bounds and a text that can be read. */
+  readonly inText?: Span;
 }
 
 /** The Quantity that is being judged, and the conversions that its definitions add. */
@@ -27,15 +33,7 @@ export interface Judged {
   readonly bridges: readonly UnitBridge[];
 }
 
-export function ownIntervals(holder: JsonObject, judged: Judged): Interval[] {
-  return objectsOf(holder.referenceRange).flatMap((range) => {
-    if (!isNormal(range.type)) return [];
-    const hasBounds = [range.low, range.high].some((bound) => isPresent(objectOf(bound)?.value));
-    const bounds = hasBounds ? range : boundsOfText(textOf(range.text) ?? '', judged.quantity);
-    return intervalOf(range, bounds, false, judged.quantity, judged);
-  });
-}
-
+/** `definition` may also be one of an R5 definition's components. */
 export function definedIntervals(definition: JsonObject, judged: Judged): Interval[] {
   const units = objectsOf(definition.permittedUnit ?? objectOf(definition.quantitativeDetails)?.unit);
   // Where a definition permits several units, a bare bound could be in any.
@@ -43,54 +41,81 @@ export function definedIntervals(definition: JsonObject, judged: Judged): Interv
   return objectsOf(definition.qualifiedInterval ?? definition.qualifiedValue).flatMap((qualified) => {
     const category = codeOf(qualified.category ?? qualified.rangeCategory) ?? 'reference';
     const critical = category === 'critical';
-    if ((!critical && category !== 'reference') || !isNormal(qualified.context)) return [];
-    return intervalOf(qualified, objectOf(qualified.range) ?? {}, critical, implied, judged);
+    const { purpose, conditions } = readMeaning(qualified.context);
+    if ((!critical && category !== 'reference') || purpose !== 'normal' || isModified(qualified)) return [];
+    const written = objectOf(qualified.range) ?? {};
+    const bounds = boundsOf(written, implied, judged);
+    return bounds
+      ? { ...bounds, ...populationOf(qualified, conditions), purpose: critical ? 'critical' : purpose, written }
+      : [];
   });
 }
 
-/** A range for treatment, or for a phase of a cycle, does not say what is normal. */
-function isNormal(meaning: Json | undefined): boolean {
-  const { coding, text } = readConcept(meaning);
-  const codes = coding.flatMap(({ code }) => code ?? []);
-  if (codes.length > 0) return codes.includes('normal');
-  return /^(normal|reference)\b/i.test(text ?? coding[0]?.display ?? 'normal');
+/**
+ * What a range holds: the `normal` values, those that treatment has as its `target`, the `critical` limits, a band of
+ * `abnormal` values, or something `unknown`.
+ */
+export type Purpose = 'normal' | 'target' | 'critical' | 'abnormal' | 'unknown';
+
+export interface Meaning {
+  readonly purpose: Purpose;
+  /** A phase of life or of a cycle, in which these values are the normal ones. */
+  readonly conditions: readonly Concept[];
 }
 
-/** `low` and `high` without a unit, or neither where the text is not one range in the value's unit. */
-function boundsOfText(text: string, quantity: JsonObject): JsonObject {
-  const range = readRangeText(text);
-  const isOwnUnit = (name: string): boolean => {
-    const found = conversion({ name, ucum: false }, unitOf(quantity));
-    return name === codeOf(quantity.unit) || (found?.factor === 1 && found.offset === 0);
-  };
-  if (!range?.units.every(isOwnUnit) || mayMarkThousands(text, numberOf(quantity.value) ?? 0)) return {};
-  const bound = (read: TextBound | undefined, comparator: string): JsonObject | undefined =>
-    read && { value: read.value, comparator: read.excluded ? comparator : undefined };
-  return { low: bound(range.low, '>'), high: bound(range.high, '<') };
+const PLAIN: Meaning = { purpose: 'normal', conditions: [] };
+const PHASE = /\b(follicular|mid-?cycle|luteal|post-?menopausal|pre-puberty|trimester)\b/i;
+
+/** The first that fits decides. */
+const PURPOSES: readonly (readonly [RegExp, Purpose])[] = [
+  [/\b(critical|panic|alert|alarm)\b/i, 'critical'],
+  [/^(normal|reference)\b/i, 'normal'],
+  [
+    /\b(toxic\w*|abnormal|borderline|elevated|deficien\w+|insufficien\w+|severe|moderate|mild|(sub|supra)-?therapeutic)\b/i,
+    'abnormal',
+  ],
+  [
+    /\b(positive|equivocal|indeterminate|(high|increased) risk|(pre-?)?diabet\w+)\b|^(very )?(high|low)\W*$/i,
+    'abnormal',
+  ],
+  [/\b(therapeutic|treatment|recommended|target|goal|desirable|optimal|trough|peak)\b|^(pre|post)$/i, 'target'],
+  [/\b(absolute|measuring|reportable|analytical|linear(ity)?)\b/i, 'unknown'],
+];
+
+/** Undefined where the words do not say. What they deny, as in "non-diabetic", does not count. */
+export function purposeInWords(label: string): Purpose | undefined {
+  const affirmed = label.replace(/\b(no|not|non)\b[- ]?\w+/gi, '').trim();
+  return PURPOSES.find(([pattern]) => pattern.test(affirmed))?.[1];
 }
 
-function intervalOf(
-  conditions: JsonObject,
-  bounds: JsonObject,
-  critical: boolean,
-  impliedUnit: JsonObject | undefined,
-  judged: Judged,
-): Interval[] {
+/** Reads a range's `type`, or a definition's `context`. */
+export function readMeaning(element: Json | undefined): Meaning {
+  if (!isPresent(element)) return PLAIN;
+  const concept = readConcept(element);
+  const { coding, text } = concept;
+  const names = [...coding.map(({ code }) => code), text, ...coding.map(({ display }) => display)].flatMap(
+    (name) => name ?? [],
+  );
+  if (names.length === 0) return PLAIN;
+  const purposes = names.map(purposeInWords);
+  const purpose = purposes.find((each) => each && each !== 'normal') ?? purposes.find(Boolean);
+  if (!purpose && names.some((name) => PHASE.test(name))) return { purpose: 'normal', conditions: [concept] };
+  return { purpose: purpose ?? 'unknown', conditions: [] };
+}
+
+/** Undefined where there is no bound, one cannot be read in the value's unit, or nothing lies between them. */
+export function boundsOf(range: JsonObject, impliedUnit: JsonObject | undefined, judged: Judged): Bounds | undefined {
   const read = (bound: JsonObject | undefined, comparator: string): number | undefined => {
     if (!bound || !isPresent(bound.value)) return undefined;
     const written = unitOf(bound).name === undefined ? impliedUnit && { ...impliedUnit, value: bound.value } : bound;
-    const pointsInward = (codeOf(bound.comparator) ?? comparator).startsWith(comparator);
+    const pointsInward = (comparatorOf(bound) ?? comparator).startsWith(comparator);
     return (written && pointsInward ? inUnitOf(written, judged) : undefined) ?? Number.NaN;
   };
-  const [lowBound, highBound] = [objectOf(bounds.low), objectOf(bounds.high)];
+  const [lowBound, highBound] = [objectOf(range.low), objectOf(range.high)];
   const [low, high] = [read(lowBound, '>'), read(highBound, '<')];
-  const from = low === undefined ? -Infinity : lowBound?.comparator === '>' ? justAbove(low) : low;
-  const to = high === undefined ? Infinity : highBound?.comparator === '<' ? justBelow(high) : high;
-  if ((low === undefined && high === undefined) || !(from <= to)) return [];
-  const { appliesTo, condition, gestationalAge, gender, age } = conditions;
-  const uncheckable =
-    isModified(conditions) || [appliesTo, condition, gestationalAge].some((each) => listOf(each).length > 0);
-  return [{ critical, low, high, from, to, gender: codeOf(gender), age: objectOf(age), uncheckable }];
+  const from = low === undefined ? -Infinity : codeOf(lowBound?.comparator) === '>' ? justAbove(low) : low;
+  const to = high === undefined ? Infinity : codeOf(highBound?.comparator) === '<' ? justBelow(high) : high;
+  return (low === undefined && high === undefined) || !(from <= to) ? undefined : { low, high, from, to };
 }
 
 /** Senders often code the value's unit, and give the bounds only its text. Two codes that convert say more than that. */

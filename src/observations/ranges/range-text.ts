@@ -1,4 +1,5 @@
 // Many laboratories send a reference range only as text. It is read only where the whole text is one range.
+import type { JsonObject } from '../../fhir/json.ts';
 
 export interface TextBound {
   readonly value: number;
@@ -20,10 +21,7 @@ const LONGEST = 200;
 
 export function readRangeText(written: string): TextRange | undefined {
   if (written.length > LONGEST) return undefined;
-  const text = written
-    .replace(/[‐‑‒–—−]/g, '-')
-    .replace(/\s+/g, ' ')
-    .trim();
+  const text = tidy(written);
   const [, comparator, number, unit = ''] = COMPARED.exec(text) ?? [];
   if (comparator && number) {
     const value = readNumber(number);
@@ -36,6 +34,57 @@ export function readRangeText(written: string): TextRange | undefined {
   if (low === undefined || high === undefined || low > high) return undefined;
   const units = [firstUnit.trim(), secondUnit].filter(Boolean);
   return { low: { value: low, excluded: false }, high: { value: high, excluded: false }, units };
+}
+
+const PLAIN_NUMBER = new RegExp(`^=? ?(${NUMBER}) ?(.*)$`);
+
+/** A text that is one number, perhaps with a unit, as the range of that number alone. */
+export function readNumberText(written: string): TextRange | undefined {
+  const [, number = '', unit = ''] = (written.length <= LONGEST && PLAIN_NUMBER.exec(tidy(written))) || [];
+  const value = readNumber(number);
+  if (value === undefined) return undefined;
+  return { low: { value, excluded: false }, high: { value, excluded: false }, units: [unit].filter(Boolean) };
+}
+
+const DIGITS = String.raw`\d+(?:[.,]\d+)*`;
+const ANY_RANGE = new RegExp(
+  String.raw`(?<![\w.])(?:(?:[<>] ?(?:or ?)?=?|[≤≥]) ?${DIGITS}|${DIGITS} ?(?:-|to) ?${DIGITS})(?![\d:])|[<>≤≥]=? ?${DIGITS}(?![\d:])`,
+  'gi',
+);
+const COMPARATOR_WORDS: readonly (readonly [RegExp, string])[] = [
+  [/\b(greater than|more than|above|over) (?=\d)/gi, '>'],
+  [/\b(less than|below|under) (?=\d)/gi, '<'],
+  [/\bat least (?=\d)/gi, '>='],
+  [/\bup to (?=\d)/gi, '<='],
+];
+
+/** Each range that stands among other words, with the rest of its clause. These are read only to check the bounds. */
+export function rangesWithin(written: string): (TextRange & { readonly label: string })[] {
+  let text = written.slice(0, 5 * LONGEST);
+  for (const [pattern, sign] of COMPARATOR_WORDS) text = text.replace(pattern, sign);
+  return text.split(/[;\n]|, /).flatMap((part) => {
+    const clause = tidy(part);
+    return [...clause.matchAll(ANY_RANGE)].flatMap(({ 0: found, index }) => {
+      const range = readRangeText(found);
+      const after = clause.slice(index + found.length);
+      const unit = /^ ?(%|\S*\/\S+|years?|y\b|months?|weeks?|days?)/i.exec(after)?.[1];
+      return range ? { ...range, units: unit ? [unit] : [], label: `${clause.slice(0, index)} ${after}`.trim() } : [];
+    });
+  });
+}
+
+/** As the `low` and `high` of a FHIR range, with the unit of this Quantity. */
+export function asRange({ low, high }: TextRange, { unit, system, code }: JsonObject = {}): JsonObject {
+  const bound = (read: TextBound | undefined, comparator: string): JsonObject | undefined =>
+    read && { value: read.value, comparator: read.excluded ? comparator : undefined, unit, system, code };
+  return { low: bound(low, '>'), high: bound(high, '<') };
+}
+
+function tidy(text: string): string {
+  return text
+    .replace(/[‐‑‒–—−]/g, '-')
+    .replace(/\s+/g, ' ')
+    .trim();
 }
 
 /** Whether its points may mark thousands, as German writes platelets: 150.000-400.000. `value` must suggest so too. */

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { assess } from '../../../src/observations/ranges/assessment.ts';
-import { definedIntervals, ownIntervals } from '../../../src/observations/ranges/intervals.ts';
+import { definedIntervals } from '../../../src/observations/ranges/intervals.ts';
+import { ownIntervals, ownRangesOf } from '../../../src/observations/ranges/own-ranges.ts';
 
 const LEVELS = ['CRITICAL_LOW', 'LOW', 'NORMAL', 'HIGH', 'CRITICAL_HIGH'];
 const VALUES = Array.from({ length: 21 }, (_, i) => i / 2 - 1);
@@ -27,11 +28,13 @@ const situation = fc.record({
 function assessments({ own, defined, patient }) {
   return VALUES.map((value) => {
     const judged = { quantity: { value }, bridges: [] };
+    const written = ownRangesOf({ referenceRange: own });
     const ranges = {
-      own: ownIntervals({ referenceRange: own }, judged),
+      own: written.length > 0 ? ownIntervals(written, judged) : undefined,
       definitions: [definedIntervals({ qualifiedInterval: defined }, judged)],
     };
-    return assess(judged.quantity, ranges, { patient, time: Date.UTC(2024, 0) });
+    const found = assess({ ...judged, span: { from: value, to: value } }, ranges, { patient, time: Date.UTC(2024, 0) });
+    return found && { ...found, intervals: undefined };
   });
 }
 

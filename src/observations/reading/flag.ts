@@ -1,0 +1,79 @@
+// All that says whether a result is normal, taken together.
+import { type Concept, readConcept } from '../../fhir/codes.ts';
+import {
+  type Interpretation,
+  LEVELS,
+  readHl7Code,
+  readInterpretation,
+  sendersFlags,
+  worstOf,
+} from '../../fhir/interpretations.ts';
+import type { JsonObject } from '../../fhir/json.ts';
+import { kindOf, saysUnmeasured } from '../../fhir/value-kind.ts';
+import type { Assessment } from '../ranges/assessment.ts';
+
+export interface Flag extends Interpretation {
+  /** Whether only the sender's own flag makes it this severe. */
+  readonly reported: boolean;
+}
+
+/** What is known of one value: an Observation's own, or a component's. */
+export interface Reading {
+  readonly holder: JsonObject;
+  readonly assessment: Assessment | null;
+  /** What a coded or worded value means, by its own ranges or by a definition. */
+  readonly verdicts: readonly Interpretation[];
+  /** Something speaks against "normal" without deciding the matter, such as a range that may not be the patient's. */
+  readonly doubted: boolean;
+  /** A modifier extension may change what the value means. */
+  readonly modified: boolean;
+}
+
+/** The worst that is said of a value and of its components, if it has any. Null does not mean normal. */
+export function flagOf(own: Reading, components: readonly Reading[] = []): Flag | null {
+  const [ofOwn, ...ofComponents] = [own, ...components].map(opinionsOf) as [Opinions, ...Opinions[]];
+  const all = [ofOwn, ...ofComponents];
+  const flags = all.flatMap((each) => each.flags);
+  const worst = worstOf(flags);
+  if (!worst) return null;
+  if (worst.severity === 'NORMAL') {
+    if (all.some(({ doubted }) => doubted)) return null;
+    // A normal systolic pressure says nothing of a diastolic one that has no range.
+    const isUnjudged = ({ flags, holder }: Opinions): boolean => flags.length === 0 && kindOf(holder) === 'number';
+    if (ofOwn.flags.length === 0 && all.some(isUnjudged)) return null;
+  }
+  const equals = flags.filter(({ severity }) => severity === worst.severity);
+  const reported = equals.every((flag) => flag.reported);
+  const directed = equals.find(({ level }) => level) ?? worst;
+  const contrary = equals.find(({ level }) => level && level !== directed.level);
+  if (!contrary) return { ...directed, reported };
+  return { severity: worst.severity, text: `${directed.text} and ${contrary.text.toLowerCase()}`, reported };
+}
+
+interface Opinions {
+  readonly holder: JsonObject;
+  readonly flags: readonly Flag[];
+  readonly doubted: boolean;
+}
+
+function opinionsOf({ holder, assessment, verdicts, doubted, modified }: Reading): Opinions {
+  const asValue = holder.valueCodeableConcept && !modified ? readConcept(holder.valueCodeableConcept).coding : [];
+  const ours = [assessment ? LEVELS[assessment.level] : undefined, ...asValue.map(readHl7Code), ...verdicts];
+  const flags = ours.flatMap((each) => (each ? { ...each, reported: false } : []));
+  let unknown = false;
+  for (const concept of sendersFlags(holder)) {
+    const known = readInterpretation(concept);
+    // "N" in a laboratory's own system is too unsure to reassure, but it is no warning either.
+    if (!known) unknown ||= !concept.coding.some(({ code }) => code === 'N');
+    else if (known.severity !== 'NORMAL' || !saysUnmeasured(holder)) {
+      flags.push({ ...known, text: wordsFor(known, concept), reported: true });
+    }
+  }
+  return { holder, flags, doubted: doubted || modified || unknown };
+}
+
+/** Where all that we make of the sender's words is "abnormal", they say more than ours. */
+function wordsFor({ text }: Interpretation, concept: Concept): string {
+  const written = concept.text?.trim() ?? '';
+  return text === 'Abnormal' && written.length > 2 && !/^abnormal/i.test(written) ? written : text;
+}
