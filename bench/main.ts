@@ -15,6 +15,7 @@ const SECTIONS = [
   'ward',
   'codes',
   'growth',
+  'patients',
   'statistics',
   'trends',
   'million',

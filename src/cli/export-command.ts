@@ -1,4 +1,4 @@
-import { LastnError } from '../fhir/errors.ts';
+import { LastnError, placed } from '../fhir/errors.ts';
 import { writeExport } from '../import/export.ts';
 import { Terminal } from '../import/terminal.ts';
 import type { Config } from '../server/config.ts';
@@ -6,7 +6,9 @@ import { withExistingStore } from './existing-store.ts';
 
 export async function runExport(config: Config): Promise<number> {
   await withExistingStore(config, new Terminal(process.stderr), async ({ store }) => {
-    const failure = await writeExport(store.scan(), process.stdout);
+    const failure = await writeExport(store.scan(), process.stdout).catch((error: unknown) => {
+      throw placed('The export is incomplete', error);
+    });
     if (failure)
       throw new LastnError('setup', `The export is incomplete, as it could not be written: ${failure.message}`);
   });

@@ -13,8 +13,10 @@ import {
 import { parsePatientCriteria } from '../fhir/search/patient-criteria.ts';
 import { anyName, family, given } from '../fhir/search/patient-parameters.ts';
 import { sortable } from '../fhir/search/sortable.ts';
-import { fold } from '../fhir/text.ts';
+import { compareText, fold } from '../fhir/text.ts';
+import { chunksOf } from '../storage/batches.ts';
 import type { Budget } from '../storage/budget.ts';
+import type { Lookup } from '../storage/resource-store.ts';
 import { type Page, readCursor, writeCursor } from './cursor.ts';
 import type { RequestContext } from './request-context.ts';
 import { checkCount } from './settings.ts';
@@ -141,18 +143,25 @@ async function* matching(
   checkValueCount([...clauses, ...lists]);
   const ids = lists.length > 0 ? lists.reduce((a, b) => a.filter((each) => b.includes(each))) : undefined;
 
-  for (let lookup = { type: 'Patient', clauses, ids, afterId, limit: firstSize }; ; ) {
-    const { matches, read, lastId } = await context.batch(async (part) => {
+  const batchOf = (lookup: Lookup): Promise<{ matches: StoredResource[]; read: number; lastId?: string }> =>
+    context.batch(async (part) => {
       const records = await part.store.find(lookup, part.deadline);
       let matches = records.flatMap((record) => StoredResource.of(record) ?? []);
       matches = matches.filter((patient) => tests.every((test) => test(patient)));
       for (const condition of ofResults) matches = await withResult(part, matches, condition);
       return { matches, read: records.length, lastId: records.at(-1)?.id };
     });
+
+  let lookup = { type: 'Patient', clauses, ids, afterId, limit: firstSize };
+  do {
+    const { matches, read, lastId } = await batchOf(lookup);
     yield matches;
     if (read < lookup.limit) return;
     lookup = { ...lookup, afterId: lastId, limit: PATIENTS_AT_ONCE };
-  }
+  } while (ids || clauses.length === 0);
+  // Each page that is found by clauses costs a pass over all their keys. So the rest are listed in one, and read by id.
+  const rest = (await context.store.list(lookup, context.deadline)).map(({ id }) => id).sort(compareText);
+  for (const some of chunksOf(rest, PATIENTS_AT_ONCE)) yield (await batchOf({ ...lookup, ids: some })).matches;
 }
 
 /** From `_has:Observation:patient:code=…`. */

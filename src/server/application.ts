@@ -55,7 +55,7 @@ export function createApplication(
   const smart = auth && { authorizationEndpoint: auth.authorizationEndpoint, tokenEndpoint: auth.tokenEndpoint };
   const rest = createRest({ version: VERSION, smart });
   const metrics = new Metrics(backend);
-  const publicRoutes = new PublicRoutes(backend, metrics, config, dashboard);
+  const publicRoutes = new PublicRoutes(backend, metrics, config, dashboard, logs.warn);
   return {
     config,
     backend,

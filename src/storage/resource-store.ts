@@ -35,6 +35,12 @@ export interface Lookup {
   readonly limit?: number;
 }
 
+/** Without a type it finds resources of any, by keys that do not begin with one. */
+export type Listing = Pick<Lookup, 'clauses' | 'afterId'> & { readonly type?: string };
+
+/** What a listing spends of the request's budget for each resource, besides the text of its id. */
+export const LISTED_BYTES = 80;
+
 type Versions = readonly Pick<ResourceRecord, 'id' | 'version'>[];
 
 /** Something that a transaction has read. Its commit conflicts unless the lookup still finds exactly these versions. */
@@ -54,6 +60,8 @@ export interface ResourceStore {
   read(keys: readonly ResourceKey[], deadline: Deadline): Promise<(ResourceRecord | undefined)[]>;
   /** Leaves out what is deleted. */
   find(lookup: Lookup, deadline: Deadline): Promise<ResourceRecord[]>;
+  /** Names all that the clauses find, in any order. It is one pass over their keys, where `find` makes one for each page. */
+  list(listing: Listing, deadline: Deadline): Promise<ResourceKey[]>;
   /** All or none, and serializable. False on a conflict. If there are guards, they must cover all that was read. */
   commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean>;
   /** For bulk loads: each change stands alone, and is false on a conflict. */

@@ -14,7 +14,7 @@ afterAll(() => server.close());
 
 const commit = (id: string, version: number, json = `"${id} ${version}"`, deadline = Deadline.NONE) =>
   server.backend.store.commit(
-    [{ record: { type: 'Basic', id, version, saved: version, subject: '', json }, keys: [] }],
+    [{ record: { type: 'Basic', id, version, saved: version, subject: '', json: `{"id":${json}}` }, keys: [] }],
     [],
     deadline,
   );
@@ -23,7 +23,7 @@ const read = async (...ids: string[]) => {
     ids.map((id) => ({ type: 'Basic', id })),
     Deadline.NONE,
   );
-  return records.map((record) => record?.json);
+  return records.map((record) => record?.json?.slice(6, -1));
 };
 
 test('a conflict fails only the write that has it', async () => {

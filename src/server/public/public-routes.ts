@@ -1,6 +1,6 @@
 import { LastnError } from '../../fhir/errors.ts';
 import { type Endpoint, type HttpReply, type HttpRequest, STATUS_OF } from '../../http/messages.ts';
-import type { Backend } from '../../storage/backend.ts';
+import type { Backend, Warn } from '../../storage/backend.ts';
 import type { Config } from '../config.ts';
 import { dashboardReplies } from './dashboard-files.ts';
 import type { Metrics } from './metrics.ts';
@@ -13,12 +13,16 @@ export const PROBE_PATHS: ReadonlySet<string> = new Set(['/health/live', '/healt
 export class PublicRoutes implements Endpoint {
   private readonly routes = new Map<string, () => HttpReply | Promise<HttpReply>>();
 
-  constructor(backend: Backend, metrics: Metrics, { auth, dashboard }: Config, dashboardDirectory: string) {
+  constructor(backend: Backend, metrics: Metrics, { auth, dashboard }: Config, dashboardDirectory: string, warn: Warn) {
     for (const [path, reply] of dashboardReplies(dashboardDirectory, dashboard)) this.routes.set(path, () => reply);
     this.routes.set('/dashboard.json', () => json(200, { signIn: dashboard.signIn }, 'dashboard'));
     this.routes.set('/health/live', () => json(200, { status: 'live' }, 'health'));
+    let logged: readonly string[] = [];
     this.routes.set('/health/ready', async () => {
       const problems = await backend.problems();
+      // Whatever probes this keeps only the status.
+      for (const problem of problems) if (!logged.includes(problem)) warn(`Not ready: ${problem}`);
+      logged = problems;
       if (problems.length === 0) return json(200, { status: 'ready' }, 'health');
       return json(503, { status: 'unavailable', problems }, 'health');
     });

@@ -1,5 +1,5 @@
 import type { ClientSession, Filter, FindCursor, FindOptions } from 'mongodb';
-import { type ResourceKey, referenceTo } from '../../fhir/references.ts';
+import { parseReference, type ResourceKey, referenceTo } from '../../fhir/references.ts';
 import { isWholeKey, prefixEnd } from '../../fhir/search/lookup-keys.ts';
 import { compareText } from '../../fhir/text.ts';
 import { chunksOf } from '../batches.ts';
@@ -8,6 +8,8 @@ import {
   type Change,
   type Guard,
   guardHolds,
+  LISTED_BYTES,
+  type Listing,
   type Lookup,
   type ResourceRecord,
   type ResourceStore,
@@ -63,6 +65,20 @@ export class MongodbStore implements ResourceStore {
     return this.mongodb.run((options) => this.lookUp(lookup, options), deadline);
   }
 
+  list({ type, clauses, afterId }: Listing, deadline: Deadline): Promise<ResourceKey[]> {
+    const $and = [...clauses.map(clauseFilter), ...(type ? [{ _id: idsOfType(type, afterId) }] : [])];
+    const query = { projection: { _id: 1 }, hint: KEYS_INDEX, batchSize: KEYS_AT_ONCE };
+    return this.mongodb.run(async (options) => {
+      // A resource that is written during the scan can be met twice.
+      const found = new Set<string>();
+      for await (const { _id } of this.mongodb.resources.find({ $and }, { ...options, ...query })) {
+        deadline.budget.spend(LISTED_BYTES + _id.length);
+        found.add(_id);
+      }
+      return [...found].flatMap((reference) => parseReference(reference) ?? []);
+    }, deadline);
+  }
+
   async commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean> {
     const [first] = changes;
     const simple = first && changes.length === 1 && guards.length === 0;
@@ -100,13 +116,13 @@ export class MongodbStore implements ResourceStore {
   }
 
   private async lookUp({ type, clauses, ids, afterId, limit }: Lookup, options: Options): Promise<ResourceRecord[]> {
-    // Only a resource that is not deleted has keys, and they begin with its type.
+    // Only a resource that is not deleted has keys.
     const tests: Filter<ResourceDocument>[] =
       clauses.length > 0 ? clauses.map(clauseFilter) : [{ json: { $ne: null } }];
-    if (clauses.length === 0 || afterId) tests.push({ _id: idsOfType(type, afterId) });
+    tests.push({ _id: idsOfType(type, afterId) });
     if (ids) tests.push({ _id: { $in: ids.map((id) => referenceTo({ type, id })) } });
     // Left to itself the planner may walk every resource of the type, to save a sort.
-    const hint = clauses.length > 0 && !ids ? KEYS_INDEX : undefined;
+    const hint = clauses.length > 0 && !ids ? KEYS_INDEX : '_id_';
     const page = limit === undefined ? {} : { sort: { _id: 1 as const }, limit };
     const documents = await this.documents({ $and: tests }, { ...options, ...page, hint }).toArray();
     return documents.map(recordOf).sort((a, b) => compareText(a.id, b.id));

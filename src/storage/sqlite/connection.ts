@@ -2,6 +2,7 @@ import type { Database, RunResult, Statement } from 'better-sqlite3';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Deadline } from '../deadline.ts';
 import { indexMissing } from '../format.ts';
+import { StoreDamaged } from './damage.ts';
 import { codeOf, openDatabase } from './driver.ts';
 import { LogLimit } from './log-limit.ts';
 
@@ -127,7 +128,8 @@ export function explain(error: unknown): unknown {
       'The disk is full or refuses writes, so this was not saved. Free some space.',
     );
   }
-  if (/^SQLITE_(IOERR|CORRUPT|READONLY|BUSY)/.test(code)) {
+  if (/^SQLITE_(CORRUPT|NOTADB)/.test(code)) return new StoreDamaged(`${code}: ${(error as Error).message}`);
+  if (/^SQLITE_(IOERR|READONLY|BUSY)/.test(code)) {
     return new LastnError('unavailable', `The SQLite store failed: ${(error as Error).message} (${code}).`);
   }
   const missing = code === 'SQLITE_ERROR' && /^no such (table|index)/.test((error as Error).message);

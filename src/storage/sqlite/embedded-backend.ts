@@ -3,6 +3,7 @@ import type { Backend, EmbeddedSettings, Warn } from '../backend.ts';
 import { indexMissing } from '../format.ts';
 import { ChangeFeed } from './change-log.ts';
 import { explain } from './connection.ts';
+import { DamageWatch } from './damage.ts';
 import { SqliteKeyValues } from './key-values.ts';
 import { openFile } from './open-file.ts';
 import { hasIndexTables, rebuildIndex } from './rebuild.ts';
@@ -22,17 +23,20 @@ export async function openEmbedded({ directory }: EmbeddedSettings, warn: Warn):
   const feed = new ChangeFeed(connection);
   const writer = new Threads<Commit>({ role: 'writer', file }, 1);
   const readers = new Threads<Read>({ role: 'reader', file }, READER_THREADS);
+  const damage = new DamageWatch((error) => warn(`${file}: ${error.message}`));
   return {
-    store: new SqliteStore(connection, writer),
-    index: new SqliteIndex(connection, readers),
-    keyValues: new SqliteKeyValues(connection, (swap, deadline) => writer.run({ swap }, deadline)),
+    store: damage.watched(new SqliteStore(connection, writer)),
+    index: damage.watched(new SqliteIndex(connection, readers)),
+    keyValues: damage.watched(new SqliteKeyValues(connection, (swap, deadline) => writer.run({ swap }, deadline))),
     watch: async (listener) => feed.watch(listener),
     async problems() {
       try {
+        if (damage.found) return [damage.found.message];
         const whole = hasIndexTables(connection) && connection.value(`SELECT complete FROM ${INDEX_STATE}`);
         return whole ? [] : [indexMissing('The SQLite index').message];
       } catch (error) {
-        return [`The SQLite store does not answer: ${(error as Error).message}.`];
+        damage.notice(explain(error));
+        return [damage.found?.message ?? `The SQLite store does not answer: ${(error as Error).message}.`];
       }
     },
     backlog: async () => 0,

@@ -1,30 +1,45 @@
+import type { ResourceKey } from '../../fhir/references.ts';
 import { Budget } from '../budget.ts';
-import type { Lookup, ResourceRecord } from '../resource-store.ts';
+import { LISTED_BYTES, type Listing, type Lookup, type ResourceRecord } from '../resource-store.ts';
 import type { Connection, SqlValue } from './connection.ts';
 import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import { LOOKUP_KEYS } from './tables.ts';
 
 // U+FFFF is above every character of a key: see `prefixEnd`.
-const WITH_PREFIX = `key IN (SELECT k.resource FROM json_each(?) p
-  CROSS JOIN ${LOOKUP_KEYS} k ON k.text >= p.value AND k.text < p.value || char(65535))`;
+const KEYS_WITH_PREFIX = `SELECT k.resource FROM json_each(?) p
+  CROSS JOIN ${LOOKUP_KEYS} k ON k.text >= p.value AND k.text < p.value || char(65535)`;
+/** Reads every key with one of the prefixes. */
+const WITH_PREFIX = `r.key IN (${KEYS_WITH_PREFIX})`;
+/** Reads the keys of one resource. */
+const HAS_PREFIX = `EXISTS (${KEYS_WITH_PREFIX} WHERE k.resource = r.key)`;
 
 export function lookUp(
   connection: Connection,
   { type, clauses, ids, afterId, limit }: Lookup,
   budget = Budget.UNLIMITED,
 ): ResourceRecord[] {
-  const tests = clauses.map(() => WITH_PREFIX);
+  const tests: string[] = clauses.map(() => (ids ? HAS_PREFIX : WITH_PREFIX));
   const values: SqlValue[] = clauses.map((prefixes) => JSON.stringify(prefixes));
   if (ids) {
     tests.push('id IN (SELECT value FROM json_each(?))');
     values.push(JSON.stringify(ids));
   }
   // Left to itself the planner would walk every resource of the type, to save a sort.
-  const table = clauses.length > 0 ? 'records r NOT INDEXED' : 'records r';
+  const table = clauses.length > 0 && !ids ? 'records r NOT INDEXED' : 'records r';
   const where = [...tests, 'type = ? AND id > ? AND json IS NOT NULL'].join(' AND ');
   const sql = `SELECT ${RECORD} FROM ${table} WHERE ${where} ORDER BY id LIMIT ? + 0`;
   const rows = connection.iterate<RecordRow>(sql, ...values, type, afterId ?? '', limit ?? -1);
   return paidRows(rows, budget).map((row) => recordOf(type, row));
+}
+
+export function listKeys(connection: Connection, { type, clauses, afterId }: Listing, budget: Budget): ResourceKey[] {
+  const tests = [...clauses.map(() => WITH_PREFIX), 'type = coalesce(?, type) AND id > ?'];
+  const values = [...clauses.map((prefixes) => JSON.stringify(prefixes)), type ?? null, afterId ?? ''];
+  const sql = `SELECT type, id FROM records r NOT INDEXED WHERE ${tests.join(' AND ')}`;
+  return Array.from(connection.iterate<[string, string]>(sql, ...values), ([itsType, id]) => {
+    budget.spend(LISTED_BYTES + id.length);
+    return { type: type ?? itsType, id };
+  });
 }
 
 export function addLookupKeys(connection: Connection, record: number, keys: readonly string[]): void {

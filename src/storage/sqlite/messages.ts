@@ -3,6 +3,7 @@ import { type ErrorKind, LastnError } from '../../fhir/errors.ts';
 import type { Deadline } from '../deadline.ts';
 import { TooManyHits } from '../observation-index.ts';
 import { explain } from './connection.ts';
+import { StoreDamaged } from './damage.ts';
 
 export interface ThreadData {
   readonly role: 'reader' | 'writer';
@@ -15,7 +16,7 @@ export interface Job<Input> {
 }
 
 export interface Failure {
-  readonly kind: ErrorKind | 'too-many-hits' | 'unexpected';
+  readonly kind: ErrorKind | 'too-many-hits' | 'damaged' | 'unexpected';
   readonly message: string;
 }
 
@@ -26,11 +27,13 @@ export type Answer<Output> = ({ readonly output: Output } | { readonly failure: 
 
 export function failureOf(thrown: unknown): Failure {
   const error = explain(thrown);
+  if (error instanceof StoreDamaged) return { kind: 'damaged', message: error.sign };
   const kind = error instanceof LastnError ? error.kind : error instanceof TooManyHits ? 'too-many-hits' : 'unexpected';
   return { kind, message: error instanceof Error ? error.message : String(error) };
 }
 
 export function errorOf({ kind, message }: Failure): Error {
   if (kind === 'too-many-hits') return new TooManyHits();
+  if (kind === 'damaged') return new StoreDamaged(message);
   return kind === 'unexpected' ? new Error(message) : new LastnError(kind, message);
 }

@@ -4,6 +4,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
 import { checkFormat, FORMAT_VERSION } from '../format.ts';
 import { Connection, explain } from './connection.ts';
+import { codeOf } from './driver.ts';
 import { APPLICATION_ID, INDEX_TABLES, MARK_COMPLETE, RECORD_TABLE, STORE_TABLES } from './tables.ts';
 import { upgrade } from './upgrade.ts';
 
@@ -18,9 +19,10 @@ export async function openFile(file: string, warn: Warn): Promise<Connection> {
     return connection;
   } catch (error) {
     connection?.close();
-    const known = explain(error);
+    // A file with no SQLite header may be damaged, or may never have been a store.
+    const known = codeOf(error) === 'SQLITE_NOTADB' ? error : explain(error);
     if (known instanceof LastnError) throw known;
-    const advice = 'Check the directory that --data or LASTN_DATA names.';
+    const advice = 'Check the directory that --data or LASTN_DATA names. If the file is damaged, restore a backup.';
     throw new LastnError('setup', `Cannot open the store ${file}: ${(error as Error).message}. ${advice}`);
   }
 }

@@ -1,5 +1,6 @@
 import type { Budget } from '../budget.ts';
 import type { ResourceRecord } from '../resource-store.ts';
+import { StoreDamaged } from './damage.ts';
 
 /** The columns of the row `r` of `records` that make a `RecordRow`. */
 export const RECORD = 'r.id, r.version, r.saved, r.subject, r.json, r.source_version';
@@ -25,5 +26,19 @@ export function paidRows<Row extends [...RecordRow, ...unknown[]]>(rows: Iterabl
 
 export function recordOf(type: string, row: readonly [...RecordRow, ...unknown[]]): ResourceRecord {
   const [id, version, saved, subject, json, sourceVersion] = row;
-  return { type, id, version, saved, subject, json, sourceVersion: sourceVersion ?? undefined };
+  return {
+    type,
+    id,
+    version,
+    saved,
+    subject,
+    json: json && checkText(json),
+    sourceVersion: sourceVersion ?? undefined,
+  };
+}
+
+/** SQLite notices a bad page by its structure. The last page of a long text has none, and is read as it is. */
+export function checkText(json: string): string {
+  if (!json.endsWith('}')) throw new StoreDamaged("a resource's text is overwritten");
+  return json;
 }

@@ -2,10 +2,10 @@ import { setImmediate } from 'node:timers/promises';
 import type { ResourceKey } from '../../fhir/references.ts';
 import { inBatches } from '../batches.ts';
 import { Deadline } from '../deadline.ts';
-import type { Change, Guard, Lookup, ResourceRecord, ResourceStore } from '../resource-store.ts';
-import { Connection, explained } from './connection.ts';
-import { lookUp } from './lookup.ts';
-import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import type { Change, Guard, Listing, Lookup, ResourceRecord, ResourceStore } from '../resource-store.ts';
+import { Connection, explain, explained } from './connection.ts';
+import { listKeys, lookUp } from './lookup.ts';
+import { checkText, paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import type { Threads } from './threads.ts';
 import { type Commit, changeRowOf } from './writer.ts';
 
@@ -50,6 +50,11 @@ export class SqliteStore implements ResourceStore {
     return explained(() => lookUp(this.connection, lookup, deadline.budget));
   }
 
+  async list(listing: Listing, deadline: Deadline): Promise<ResourceKey[]> {
+    deadline.check();
+    return explained(() => listKeys(this.connection, listing, deadline.budget));
+  }
+
   async commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean> {
     const stored = await this.writer.run<boolean[]>({ changes: changes.map(changeRowOf), guards }, deadline);
     // Writes that shared a transaction end together. Each takes a turn of the event loop, so a read waits for one, not all.
@@ -68,9 +73,12 @@ export class SqliteStore implements ResourceStore {
     try {
       connection.run('BEGIN');
       for (const sql of SCANS) {
-        for await (const rows of inBatches(connection.iterate<[string]>(sql), ([json]) => json.length))
-          yield rows.flat();
+        for await (const rows of inBatches(connection.iterate<[string]>(sql), ([json]) => json.length)) {
+          yield rows.map(([json]) => checkText(json));
+        }
       }
+    } catch (error) {
+      throw explain(error);
     } finally {
       connection.close();
     }
