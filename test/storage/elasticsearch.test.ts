@@ -4,9 +4,10 @@ import type { AddressInfo } from 'node:net';
 import { setTimeout } from 'node:timers/promises';
 import { Client } from '@elastic/elasticsearch';
 import { MongoClient } from 'mongodb';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { ALWAYS } from '../../src/fhir/search/condition.ts';
 import type { ClusterSettings } from '../../src/storage/backend.ts';
+import * as grace from '../../src/storage/cluster/grace.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { bulkIndex } from '../../src/storage/elasticsearch/bulk.ts';
 import { routingOf } from '../../src/storage/elasticsearch/document.ts';
@@ -27,6 +28,18 @@ const observation = (id: string, subject: string, code: string, second: number, 
 });
 const patiently = { timeout: 60_000 };
 const range = (length: number) => Array.from({ length }, (_, i) => i);
+
+/** Last N takes more round trips after a slow search, which freshness.test.ts covers. With this, none counts as slow. */
+function takeEverySearchAsQuick() {
+  const { setTimeout: start } = globalThis;
+  const spies = [
+    vi.spyOn(grace, 'startGrace').mockReturnValue(() => true),
+    vi
+      .spyOn(globalThis, 'setTimeout')
+      .mockImplementation((end, wait, ...rest) => start(end, wait === grace.GRACE_MS / 4 ? 60_000 : wait, ...rest)),
+  ];
+  return () => spies.map((spy) => spy.mockRestore());
+}
 
 describe.runIf(BACKEND === 'cluster')('on Elasticsearch', () => {
   let store: ScratchStore;
@@ -250,9 +263,10 @@ describe.runIf(BACKEND === 'cluster')('on Elasticsearch', () => {
     const mongodb = await MongoClient.connect(store.env.LASTN_MONGODB_URL!);
     const profile = mongodb.db().collection('system.profile');
     await mongodb.db().command({ profile: 2 });
-    // The sweep for abandoned marks runs by itself, and is the only one to ask about `saved`.
+    // The sweep for abandoned marks runs by itself. Only it asks about `saved`, and then reads pages by their ids.
+    const notOfSweep = { 'command.filter.saved': { $exists: false }, 'command.hint': { $ne: '_id_' } };
     const commandsSince = (start: Date) =>
-      profile.countDocuments({ ts: { $gte: start }, ns: /\.resources$/, 'command.filter.saved': { $exists: false } });
+      profile.countDocuments({ ts: { $gte: start }, ns: /\.resources$/, ...notOfSweep });
     const requests = async (subjects: string[]) => {
       const fields = 'display total observations { id assessment { level } } statistics { average }';
       const query = `{ subjects(references: ${JSON.stringify(subjects)}) { lastnObservations { ${fields} } } }`;
@@ -261,15 +275,13 @@ describe.runIf(BACKEND === 'cluster')('on Elasticsearch', () => {
       // The profile's times are whole milliseconds.
       await setTimeout(2);
       const before = [searches.length, new Date()] as const;
-      await server.query(query);
+      const restore = takeEverySearchAsQuick();
+      await server.query(query).finally(restore);
       return { elasticsearch: searches.length - before[0], mongodb: await commandsSince(before[1]) };
     };
-    // Four each: last N, stages, panels and values. After a slow search, as on a busy machine, last N searches again,
-    // and the resources and the definitions take a command each.
+    // Four each: last N, stages, panels and values.
     for (const subjects of [['ward-0'], ['wide'], ward]) {
-      const made = await requests(subjects);
-      expect(made.elasticsearch).toBeOneOf([4, 5]);
-      expect(made.mongodb).toBeOneOf([4, 6]);
+      expect(await requests(subjects)).toEqual({ elasticsearch: 4, mongodb: 4 });
     }
     await mongodb.close();
   });

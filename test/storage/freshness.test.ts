@@ -1,6 +1,9 @@
 // Each step between a write and a query's answer, held back on purpose, on the real servers.
+import { setTimeout } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { ALWAYS } from '../../src/fhir/search/condition.ts';
 import { GRACE_MS } from '../../src/storage/cluster/grace.ts';
+import { Deadline } from '../../src/storage/deadline.ts';
 import { Chance } from '../faults/support/chance.ts';
 import { BACKEND, type ScratchStore, scratchStore } from '../support/backends.ts';
 import { relayTo } from '../support/relay.ts';
@@ -190,6 +193,28 @@ describe.runIf(BACKEND === 'cluster')('a query sees a write that another process
     search.release();
     const [{ total, observations }] = await asking;
     expect([total, observations.length, observations[0].id]).toEqual([101, 101, 'between.newest']);
+  });
+
+  test('after one refresh, when it has to wait for the indexing that is under way', async () => {
+    await marksCleared();
+    // The reader's sweep may take up the mark too, but must not clear it.
+    reader.elasticsearch.hold(BULK);
+    writer.elasticsearch.take();
+    const refresh = writer.elasticsearch.hold(REFRESH);
+    await writer.save(observation('joined', 'a', 0));
+    await refresh.reached;
+    const read = writer.mongodb.hold(/Patient\/joined.*hint/s, 'reply');
+    const asking = writer.backend.index.search(
+      [{ subjects: ['Patient/joined'], condition: ALWAYS, oldestFirst: false, limit: 9, withTotal: false }],
+      Deadline.NONE,
+    );
+    await read.reached;
+    read.release();
+    // Time for the search to ask for that indexing.
+    await setTimeout(200);
+    refresh.release();
+    expect((await asking)[0]!.hits).toMatchObject([{ id: 'joined.a' }]);
+    expect(writer.elasticsearch.take().filter((each) => REFRESH.test(each))).toHaveLength(1);
   });
 
   test('by having it indexed first, where too many are marked to merge them', async () => {

@@ -2,7 +2,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
 import { Deadline } from '../deadline.ts';
 import type { Indexable } from '../elasticsearch/bulk.ts';
-import { countMarks, readMarks, readMarksBefore } from '../mongodb/mark-commands.ts';
+import { countMarks, readMarks, readMarksBefore, type Versioned } from '../mongodb/mark-commands.ts';
 import type { Change } from '../resource-store.ts';
 import type { Servers } from './index-state.ts';
 import { type Failures, indexRound } from './indexing.ts';
@@ -115,7 +115,8 @@ export class IndexSync {
 
   private async round(atHand: readonly Indexable[], ids: readonly string[]): Promise<Failures> {
     if (atHand.length + ids.length === 0) return new Map();
-    const { indexed, failures } = await indexRound(this.servers, atHand, ids).catch((error: unknown) => ({
+    const isSearchable = (version: Versioned): boolean => this.clearer.has(version);
+    const { indexed, failures } = await indexRound(this.servers, atHand, ids, isSearchable).catch((error: unknown) => ({
       indexed: [],
       failures: new Map([...atHand.map(({ id }) => id), ...ids].map((id) => [id, error])),
     }));

@@ -36,11 +36,15 @@ export function indexablesOf(documents: readonly ResourceDocument[], failures: F
   });
 }
 
-/** Indexes versions that are at hand, and what is still marked of the `ids`. One that fails holds up no other. */
+/**
+ * Indexes versions that are at hand, and what is still marked of the `ids`. One that fails holds up no other. A mark
+ * outlasts its indexing, so `isSearchable` tells which versions need no second bulk request and refresh.
+ */
 export async function indexRound(
   servers: Servers,
   atHand: readonly Indexable[],
   ids: readonly string[],
+  isSearchable: (version: Versioned) => boolean,
 ): Promise<Round> {
   const { mongodb, elasticsearch } = servers;
   const failures: Failures = new Map();
@@ -66,7 +70,8 @@ export async function indexRound(
   for (const some of chunksOf(ids, 10_000)) {
     const marked = { $and: [{ _id: { $in: some.map((id) => `Observation/${id}`) } }], pending: true as const };
     for await (const documents of pagesOf(mongodb, idsOfType('Observation'), INDEXABLE_FIELDS, marked)) {
-      await write(indexablesOf(documents, failures));
+      const items = indexablesOf(documents, failures).filter((item) => !isSearchable(item));
+      if (items.length > 0) await write(items);
     }
   }
   if (indexed.length > 0) await refresh(elasticsearch, [...written]);

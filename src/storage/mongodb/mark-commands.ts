@@ -34,7 +34,7 @@ export function countMarks(mongodb: Mongodb, deadline: Deadline): Promise<number
   return mongodb.run((options) => mongodb.resources.countDocuments(markedOf(), { ...options, hint }), deadline);
 }
 
-/** A later version keeps its mark. This need not be durable: a mark that comes back only has its work done again. */
+/** A later version keeps its mark. It resolves once a majority has the change, since until then reads find the marks. */
 export async function clearMarks(mongodb: Mongodb, indexed: readonly Versioned[]): Promise<void> {
   const byVersion = new Map<number, string[]>();
   for (const { id, version } of indexed) addTo(byVersion, version, `Observation/${id}`);
@@ -43,7 +43,7 @@ export async function clearMarks(mongodb: Mongodb, indexed: readonly Versioned[]
     chunksOf(all, 10_000).map(($in) => ({ updateMany: { filter: { _id: { $in }, version }, update } })),
   );
   // The open transaction of a process that died can lock a document for a minute.
-  const options = { ordered: false, maxTimeMS: 1000 + indexed.length, writeConcern: { w: 1, journal: false } };
+  const options = { ordered: false, maxTimeMS: 1000 + indexed.length };
   await mongodb.once(() => mongodb.resources.bulkWrite(clearings, options), Deadline.NONE);
 }
 
