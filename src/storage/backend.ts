@@ -12,6 +12,8 @@ export interface ClusterSettings {
   readonly kind: 'cluster';
   /** Names the database. Credentials and TLS options go in it too. */
   readonly mongodbUrl: string;
+  /** How long a primary is read from after a majority has confirmed it. With 0, every command has it confirmed. */
+  readonly mongodbTrustMs: number;
   /** One or more nodes, each with its user and password if it needs them. */
   readonly elasticsearchUrls: readonly string[];
   readonly elasticsearchApiKey?: string;

@@ -1,12 +1,12 @@
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import type { StateDocument } from '../../src/storage/mongodb/state-document.ts';
 import type { ScratchStore } from '../support/backends.ts';
+import { relayTo } from '../support/relay.ts';
 import { FORMATS, type Format, hasHistory } from '../support/released.ts';
 import { runReleased, serveReleased, startReleased } from '../upgrade/released-server.ts';
 import { Api, expectReadings, manyReadings, ndjsonOf, patients } from './support/api.ts';
 import { Chance, ROUNDS } from './support/chance.ts';
 import { serve, start } from './support/processes.ts';
-import { relayTo } from './support/relay.ts';
 import { indicesOf, newStore, withMongodb } from './support/stores.ts';
 
 const SUBJECTS = patients('old', 4);
@@ -46,6 +46,7 @@ describe.skipIf(!hasHistory).each(FORMATS)('the upgrade of a cluster of format %
       // Four of an upgrade's pages.
       const { store, expected } = await oldStore(format, 8000);
       const relay = await relayTo(inject('ports').elasticsearch);
+      onTestFinished(relay.close);
       const old = await releasedApi(format, { ...store.env, LASTN_ELASTICSEARCH_URL: `http://${relay.host}` });
       relay.shut();
       const waiting = manyReadings('old', 3, [SECOND], 10_000).set('new', { subject: FIRST, value: 10_003 });

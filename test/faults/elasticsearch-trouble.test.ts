@@ -1,14 +1,15 @@
 import { expect, inject, it, onTestFinished } from 'vitest';
+import { relayTo } from '../support/relay.ts';
 import { expectReadings, manyReadings } from './support/api.ts';
 import { ROUNDS } from './support/chance.ts';
 import { refusalToServe, serve } from './support/processes.ts';
-import { relayTo } from './support/relay.ts';
 import { newStore, withElasticsearch } from './support/stores.ts';
 
 const READINGS = manyReadings('reading', 3, ['Patient/a']);
 
 it('takes both of two URLs back after an outage, with next to no traffic', async () => {
   const relays = await Promise.all([1, 2].map(() => relayTo(inject('ports').elasticsearch)));
+  for (const relay of relays) onTestFinished(relay.close);
   const LASTN_ELASTICSEARCH_URL = String(relays.map(({ host }) => `http://${host}`));
   const api = await serve({ ...newStore('cluster').env, LASTN_ELASTICSEARCH_URL });
   await api.write(READINGS);

@@ -1,15 +1,25 @@
+import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { StandIn } from '../sync/stand-in.ts';
-import { type Api, expectReadings, manyReadings, ndjsonOf, observation, patients, readingsIn } from './support/api.ts';
+import {
+  type Api,
+  expectReadings,
+  manyReadings,
+  ndjsonOf,
+  observation,
+  patients,
+  Refusal,
+  readingsIn,
+} from './support/api.ts';
 import { Balancer } from './support/balancer.ts';
 import { Chance } from './support/chance.ts';
-import { dealFaults, NODE_FAULTS } from './support/node-faults.ts';
+import { dealFaults, FAULTS_IN_A_SHORT_RUN } from './support/node-faults.ts';
 import { serve, start, succeed } from './support/processes.ts';
 import { ReplicatedServers } from './support/replicated-servers.ts';
 import { Subscriber } from './support/subscriber.ts';
 import { Traffic } from './support/traffic.ts';
 
-const FAULTS = Number(process.env.FAULT_NODES_LOST || NODE_FAULTS.length);
+const FAULTS = Number(process.env.FAULT_NODES_LOST || FAULTS_IN_A_SHORT_RUN);
 
 const servers = await ReplicatedServers.onFreePorts();
 beforeAll(() => servers.start());
@@ -79,7 +89,39 @@ async function timeToRecover(processes: readonly Api[], value: number) {
   return performance.now() - began;
 }
 
-it('loses no write and gives no stale answer while one node after another is lost', {
+/**
+ * Until it is stopped, one process raises a value and the other is asked for it after each write. The writer does not
+ * wait for those answers, so this goes on while the reader is cut off. Stopping it returns how many answers were right.
+ */
+function readAcross(writer: Api, reader: Api, name: string, excused?: RegExp) {
+  const subject = `Patient/${name}`;
+  const answers: Promise<void>[] = [];
+  const failures: unknown[] = [];
+  let [isOver, right] = [false, 0];
+  const fail = (error: unknown) => {
+    if (!(error instanceof Refusal && excused?.test(error.message))) failures.push(error);
+  };
+  const read = async (saved: number) => {
+    expect((await reader.newest(subject)).get(name)?.value, `The value of ${name}`).toBeGreaterThanOrEqual(saved);
+    right++;
+  };
+  const writing = (async () => {
+    // In steps of 3, which keeps its code.
+    for (let value = 3; !isOver; value += 3) {
+      await writer.save(name, subject, value).then(() => answers.push(read(value).catch(fail)), fail);
+      await setTimeout(700);
+    }
+  })();
+  return async () => {
+    isOver = true;
+    await writing;
+    await Promise.all(answers);
+    if (failures.length > 0) throw failures[0];
+    return right;
+  };
+}
+
+it('loses no write and gives no stale answer while one node after another is lost or cut off', {
   timeout: 180_000 * FAULTS,
 }, async () => {
   const env = { ...servers.newStore(), LASTN_REQUEST_TIMEOUT_MS: process.env.FAULT_REQUEST_TIMEOUT_MS };
@@ -102,7 +144,10 @@ it('loses no write and gives no stale answer while one node after another is los
       };
       await chance.pause(300);
       api.takeOutage();
-      await strike(servers, chance, progress);
+      const stopReading = readAcross(processes[1], processes[0], `across-${done}`, excused);
+      await strike({ servers, chance, progress, reader: processes[0] }).finally(async () => {
+        traffic.counts.queries += await stopReading();
+      });
       await servers.untilWell();
       [recovery] = await Promise.all([timeToRecover(processes, done), progress()]);
     };
@@ -179,6 +224,46 @@ it("decides nothing from a new primary's majority reads while they are behind", 
     ([id, value]) => [id, { subject: 'Patient/a', value }] as const,
   );
   expectReadings(await api.readings(['Patient/a']), new Map(left));
+});
+
+it('gives an error and no stale answer in a process that is cut off with a deposed primary', async () => {
+  const env = { ...servers.newStore(), LASTN_REQUEST_TIMEOUT_MS: '3000' };
+  const [outside, usual, strict] = await Promise.all([
+    serve({ ...env, LASTN_REQUEST_TIMEOUT_MS: undefined }),
+    serve(env),
+    serve({ ...env, LASTN_MONGODB_TRUST_MS: '0' }),
+  ]);
+  const reading = (value: number) => observation('raised', { subject: 'Patient/a', value });
+  await outside.save('raised', 'Patient/a', 3);
+  const expectRefusals = async (api: Api) => {
+    const replies = await Promise.all([
+      api.get('/fhir/Observation/raised'),
+      api.get('/fhir/Observation/$lastn?patient=a&code=test-0'),
+      // By what the old primary has, these two would have nothing to write.
+      api.send('PUT', '/fhir/Observation/raised', reading(3)),
+      api.send('DELETE', '/fhir/Observation/added'),
+    ]);
+    expect(replies).toEqual(Array(4).fill({ status: 503, text: expect.stringContaining('no working primary') }));
+  };
+
+  // The old primary then goes on believing in itself, and only an election that is asked for replaces it.
+  await servers.setElectionTimeout(120_000);
+  onTestFinished(() => servers.setElectionTimeout());
+  const deposed = await servers.primary();
+  const mend = await servers.cutOffMember(deposed, usual, strict);
+  try {
+    const trustEnded = setTimeout(2000);
+    await servers.stepUpOtherThan(deposed);
+    await Promise.all([outside.save('raised', 'Patient/a', 6), outside.save('added', 'Patient/a', 1)]);
+    await Promise.all([expectRefusals(strict), trustEnded.then(() => expectRefusals(usual))]);
+    expect((await servers.command(deposed, { hello: 1 })).isWritablePrimary).toBe(true);
+  } finally {
+    mend();
+  }
+  const saved = new Map(
+    Object.entries({ raised: 6, added: 1 }).map(([id, value]) => [id, { subject: 'Patient/a', value }]),
+  );
+  for (const api of [usual, strict]) await expect.poll(() => api.readings(['Patient/a'])).toEqual(saved);
 });
 
 describe('import, export and reindex', () => {

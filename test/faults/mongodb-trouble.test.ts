@@ -4,9 +4,9 @@ import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import type { ClusterSettings } from '../../src/storage/backend.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { openBackend } from '../../src/storage/open-backend.ts';
+import { relayTo } from '../support/relay.ts';
 import { expectReadings, manyReadings } from './support/api.ts';
 import { serve } from './support/processes.ts';
-import { relayTo } from './support/relay.ts';
 import { newStore, storedReadings, withMongodb } from './support/stores.ts';
 
 const LOCKED = new Map([['locked-0', { subject: 'Patient/a', value: 1 }]]);
@@ -56,6 +56,7 @@ describe('a transaction that a killed process left open', () => {
 describe('a connection to MongoDB that is reset just before it is used', () => {
   it('is replaced, and the command is sent again', async () => {
     const relay = await relayTo(inject('ports').mongodb);
+    onTestFinished(relay.close);
     const settings = newStore('cluster').settings as ClusterSettings;
     const mongodbUrl = `mongodb://${relay.host}/${settings.indexPrefix}?directConnection=true`;
     const backend = await openBackend({ ...settings, mongodbUrl }, () => {});

@@ -38,6 +38,7 @@ test('two URLs choose a cluster', () => {
   expect(readConfig({ ...env, LASTN_ELASTICSEARCH_API_KEY: 'a2V5==' }).backend).toEqual({
     kind: 'cluster',
     mongodbUrl: MONGODB.LASTN_MONGODB_URL,
+    mongodbTrustMs: 2000,
     elasticsearchUrls: ['http://a:9200', 'http://b:9200'],
     elasticsearchApiKey: 'a2V5==',
     indexPrefix: 'lastn',

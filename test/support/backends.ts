@@ -39,7 +39,15 @@ export function scratchStore(kind: BackendKind = BACKEND): ScratchStore {
   const node = TEST_ELASTICSEARCH_URL as string;
   return {
     // Several shards, so that routing is put to the test.
-    settings: { kind, mongodbUrl, elasticsearchUrls: [node], indexPrefix: name, shards: 2, replicas: 0 },
+    settings: {
+      kind,
+      mongodbUrl,
+      mongodbTrustMs: 2000,
+      elasticsearchUrls: [node],
+      indexPrefix: name,
+      shards: 2,
+      replicas: 0,
+    },
     env: {
       LASTN_MONGODB_URL: mongodbUrl,
       LASTN_ELASTICSEARCH_URL: node,

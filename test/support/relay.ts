@@ -7,68 +7,97 @@ export interface Hold {
   release(): void;
 }
 
+type Side = 'request' | 'reply';
+
 interface Rule {
-  readonly pattern: RegExp;
-  readonly side: 'request' | 'reply';
+  /** `client` is the relay's end of the connection that the client opened. */
+  applies(side: Side, request: string, client: Socket): boolean;
   readonly released: Promise<void>;
   reach(): void;
 }
 
 export type Relay = Awaited<ReturnType<typeof relayTo>>;
 
-/** Passes everything on to a real server on this machine, but can hold back chosen requests or their replies. */
-export async function relayTo(port: number) {
+/** Passes everything on to a real server on this machine, but can hold it back, or break the connections. */
+export async function relayTo(serverPort: number, ownPort = 0) {
   const rules = new Map<Rule, Hold>();
-  const sockets = new Set<Socket>();
-  let requests: string[] = [];
+  const clients = new Set<Socket>();
+  let requests: string[] | undefined;
+  let isOpen = true;
 
   const server = createServer({ noDelay: true }, (near) => {
-    const far = connect({ port, host: '127.0.0.1', noDelay: true });
+    if (!isOpen) return void near.on('error', () => {}).resetAndDestroy();
+    const far = connect({ port: serverPort, host: '127.0.0.1', noDelay: true });
+    clients.add(near.on('close', () => clients.delete(near)));
     /** What has been sent on this connection since its last reply. */
     let request = '';
-    const pass = (from: Socket, to: Socket, side: Rule['side']) => {
+    const pass = (from: Socket, to: Socket, side: Side) => {
       let queue: Promise<unknown> = Promise.resolve();
-      sockets.add(from);
-      from.on('error', () => {}).on('close', () => queue.then(() => to.destroy()));
+      const inTurn = (step: () => void) => {
+        const holding = [...rules.keys()].filter((rule) => rule.applies(side, request, near));
+        for (const rule of holding) rule.reach();
+        queue = Promise.all([queue, ...holding.map(({ released }) => released)]).then(step);
+      };
+      from.on('error', () => {}).on('close', () => inTurn(() => to.destroySoon()));
       from.on('data', (chunk) => {
         if (side === 'request') request += chunk.toString('latin1');
-        const holding = [...rules.keys()].filter((rule) => rule.side === side && rule.pattern.test(request));
+        inTurn(() => to.write(chunk));
         if (side === 'reply' && request) {
-          requests.push(request);
+          requests?.push(request);
           request = '';
         }
-        for (const rule of holding) rule.reach();
-        queue = Promise.all([queue, ...holding.map(({ released }) => released)]).then(() => to.write(chunk));
       });
     };
     pass(near, far, 'request');
     pass(far, near, 'reply');
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(ownPort, '127.0.0.1'), 'listening');
+  const { port } = server.address() as AddressInfo;
+
+  const holdWhere = (applies: Rule['applies']): Hold => {
+    let [reach, open] = [() => {}, () => {}];
+    const reached = new Promise<void>((resolve) => (reach = resolve));
+    const rule = { applies, reach, released: new Promise<void>((resolve) => (open = resolve)) };
+    const hold = { reached, release: () => void (rules.delete(rule) && open()) };
+    rules.set(rule, hold);
+    return hold;
+  };
+  const releaseAll = () => {
+    for (const hold of rules.values()) hold.release();
+  };
+  const reset = () => {
+    for (const socket of clients) if (!socket.destroyed) socket.resetAndDestroy();
+  };
 
   return {
-    port: (server.address() as AddressInfo).port,
+    port,
+    host: `127.0.0.1:${port}`,
     /** Holds back every request that matches, or its reply, until `release`. */
-    hold(pattern: RegExp, side: Rule['side'] = 'request'): Hold {
-      let [reach, open] = [() => {}, () => {}];
-      const reached = new Promise<void>((resolve) => (reach = resolve));
-      const rule = { pattern, side, reach, released: new Promise<void>((resolve) => (open = resolve)) };
-      const hold = { reached, release: () => void (rules.delete(rule) && open()) };
-      rules.set(rule, hold);
-      return hold;
-    },
-    releaseAll() {
-      for (const hold of rules.values()) hold.release();
-    },
-    /** The requests that have been answered since the last call. */
+    hold: (pattern: RegExp, side: Side = 'request') =>
+      holdWhere((passing, request) => passing === side && pattern.test(request)),
+    /** As a network that drops packets: on the chosen connections nothing arrives until `release`, not even their end. */
+    cut: (isChosen: (client: Socket) => boolean) => holdWhere((_side, _request, client) => isChosen(client)),
+    releaseAll,
+    /** The requests that have been answered since the last call. The first call starts the recording. */
     take(): string[] {
-      const taken = requests;
+      const taken = requests ?? [];
       requests = [];
       return taken;
     },
+    /** Breaks every connection, without harm to the server. */
+    reset,
+    /** Breaks every connection, and each new one until `open`. */
+    shut() {
+      isOpen = false;
+      reset();
+    },
+    open() {
+      isOpen = true;
+    },
     close() {
       server.close();
-      for (const socket of sockets) socket.destroy();
+      releaseAll();
+      reset();
     },
   };
 }

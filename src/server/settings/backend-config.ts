@@ -5,6 +5,7 @@ import { type Environment, type Flags, misconfigured, type SettingName, type Set
 
 const CLUSTER_SETTINGS: readonly SettingName[] = [
   'LASTN_MONGODB_URL',
+  'LASTN_MONGODB_TRUST_MS',
   'LASTN_ELASTICSEARCH_URL',
   'LASTN_ELASTICSEARCH_API_KEY',
   'LASTN_ELASTICSEARCH_CA',
@@ -39,6 +40,7 @@ export function chooseBackend(settings: Settings, flags: Flags): BackendSettings
   return {
     kind: 'cluster',
     mongodbUrl,
+    mongodbTrustMs: settings.LASTN_MONGODB_TRUST_MS,
     elasticsearchUrls: nodes,
     elasticsearchApiKey: apiKey,
     elasticsearchCa: caFile && readCertificates(caFile),

@@ -35,6 +35,8 @@ export const SETTINGS = {
 
   LASTN_DATA: defaulted(TEXT, './data'),
   LASTN_MONGODB_URL: optional(matching(/^mongodb(\+srv)?:\/\/\S+$/, 'a URL like mongodb://localhost:27017/lastn')),
+  // Well below the 10 seconds for which MongoDB's members wait before they replace a silent primary.
+  LASTN_MONGODB_TRUST_MS: defaulted(wholeNumber(0, 60_000), 2000),
   LASTN_ELASTICSEARCH_URL: optional(listOf(NODE_URL)),
   LASTN_ELASTICSEARCH_API_KEY: optional(matching(/^[\w+/=-]+$/, 'the "encoded" form of an API key, which is Base64')),
   LASTN_ELASTICSEARCH_CA: optional(TEXT),

@@ -13,10 +13,12 @@ import { rebuildIndex } from './rebuild.ts';
 /** Resources in MongoDB, the index in Elasticsearch. Any number of processes may share them. */
 export async function openCluster(settings: ClusterSettings, warn: Warn): Promise<Backend> {
   const elasticsearch = new Elasticsearch(settings);
-  const mongodb = await Mongodb.connect(settings.mongodbUrl, warn).catch(async (error: unknown) => {
-    await elasticsearch.close();
-    throw error;
-  });
+  const mongodb = await Mongodb.connect(settings.mongodbUrl, warn, settings.mongodbTrustMs).catch(
+    async (error: unknown) => {
+      await elasticsearch.close();
+      throw error;
+    },
+  );
   const servers = { mongodb, elasticsearch };
   const disconnect = (): Promise<unknown> => Promise.all([mongodb.close(), elasticsearch.close()]);
   try {

@@ -6,7 +6,7 @@ import { Deadline } from '../deadline.ts';
 import { FORMAT_VERSION } from '../format.ts';
 import { hostsOf } from '../server-url.ts';
 import { explain, NodeFailure, reportedFailure } from './errors.ts';
-import { type ClusterView, type Node, Nodes, type NodeTrouble, PROBE_TIMEOUT_MS } from './nodes.ts';
+import { type Node, Nodes, type NodeTrouble, PROBE_TIMEOUT_MS } from './nodes.ts';
 
 /** For work that no request is waiting on. It outlasts the half minute that a cluster takes to drop a hung node. */
 const BACKGROUND_TIMEOUT_MS = 90_000;
@@ -53,7 +53,7 @@ export class Elasticsearch {
       throw new LastnError('setup', advice);
     }
     this.nodes = new Nodes(this.client.connectionPool.size, {
-      view: (node) => this.viewOf(node),
+      members: (node) => this.membersOf(node),
       troubleOf: (cause) => ({ error: new NodeFailure(cause), mayPass: true }),
     });
   }
@@ -144,15 +144,22 @@ export class Elasticsearch {
     }
   }
 
-  private async viewOf({ number }: Node): Promise<ClusterView | NodeTrouble> {
+  private async membersOf({ number }: Node): Promise<number | NodeTrouble> {
     // The health of no index at all is red only on a node that has no master.
-    const request = { index: `${this.alias}-none*`, local: true };
+    const index = `${this.alias}-none*`;
     const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS);
+    const health = (local: boolean): Promise<estypes.ClusterHealthResponse> =>
+      this.client.cluster.health({ index, local, master_timeout: '1s' }, { signal, context: { node: number } });
+    const passing = (cause: string): NodeTrouble => ({ error: new NodeFailure(cause), mayPass: true });
     try {
-      const health = await this.client.cluster.health(request, { signal, context: { node: number } });
-      return { members: health.number_of_nodes, hasMaster: health.status !== 'red' };
+      const own = await health(true);
+      if (own.status === 'red') return passing('its nodes have elected no master');
+      // The node passes this request on to its master, which it cannot do while it is cut off.
+      const { number_of_nodes: members } = await health(false);
+      // A node that was dropped unawares still counts itself as a member, and the master does not.
+      return own.number_of_nodes > members ? passing('a node has not rejoined its cluster') : members;
     } catch (error) {
-      if (signal.aborted) return { error: new NodeFailure('it does not answer'), mayPass: true };
+      if (signal.aborted) return passing('it does not answer');
       const failure = explain(error as errors.ElasticsearchClientError, this.settings.elasticsearchUrls, this.alias);
       return { error: failure, mayPass: error instanceof errors.ResponseError && failure instanceof NodeFailure };
     }

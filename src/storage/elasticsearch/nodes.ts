@@ -4,16 +4,12 @@ import { setTimeout } from 'node:timers/promises';
 const PROBE_EVERY_MS = 500;
 export const PROBE_TIMEOUT_MS = 2000;
 /**
- * A node that hangs is dropped by its cluster, after 30 seconds by default. When it wakes, it does not know that at
+ * A node that hangs or is cut off is dropped by its cluster, after 30 seconds by default. It does not know that at
  * first, and answers from shards that have missed writes. So a node is only asked this soon after it was seen well.
  */
 const TRUSTED_FOR_MS = 3000;
-
-/** What a node believes of its cluster. */
-export interface ClusterView {
-  readonly members: number;
-  readonly hasMaster: boolean;
-}
+/** With fewer nodes, no master can be elected while the old one is cut off. */
+const FEWEST_TO_ELECT = 3;
 
 export interface NodeTrouble {
   readonly error: Error;
@@ -25,13 +21,15 @@ export interface Node {
   /** Its position among the URLs. */
   readonly number: number;
   readonly requests: Set<AbortController>;
-  trustedUntil: number;
+  /** How many nodes its master counted at the last good probe, and until when that probe holds. */
+  members: number;
+  wellUntil: number;
   trouble: NodeTrouble | undefined;
 }
 
 export interface Prober {
-  /** Fails within `PROBE_TIMEOUT_MS`. */
-  view(node: Node): Promise<ClusterView | NodeTrouble>;
+  /** How many nodes the master of this node counts, if it reaches one and agrees with it. Fails within `PROBE_TIMEOUT_MS`. */
+  members(node: Node): Promise<number | NodeTrouble>;
   troubleOf(cause: string): NodeTrouble;
 }
 
@@ -45,11 +43,11 @@ export class Nodes {
     count: number,
     private readonly prober: Prober,
   ) {
-    const trustedUntil = count === 1 ? Infinity : 0;
     this.all = Array.from({ length: count }, (_, number) => ({
       number,
       requests: new Set(),
-      trustedUntil,
+      members: 0,
+      wellUntil: 0,
       trouble: undefined,
     }));
     if (this.several) for (const node of this.all) void this.keepProbing(node);
@@ -61,22 +59,24 @@ export class Nodes {
 
   /** The trusted nodes take turns. */
   next(): Node | undefined {
-    const trusted = this.all.filter(isTrusted);
+    const trusted = this.trusted();
     return trusted[this.turn++ % trusted.length];
   }
 
   /** Why no node can be asked, preferring what may pass. Undefined while a probe that could succeed is under way. */
   get trouble(): NodeTrouble | undefined {
+    if (this.all.some(isUnknown) || this.trusted().length > 0) return undefined;
+    if (this.all.some(isWell)) return this.prober.troubleOf('most of its nodes do not answer, or reach no master');
     const troubles = this.all.map(({ trouble }) => trouble);
-    return troubles.includes(undefined) ? undefined : (troubles.find((each) => each?.mayPass) ?? troubles[0]);
+    return troubles.find((each) => each?.mayPass) ?? troubles[0];
   }
 
   /** Takes a node out until a probe finds it well. What it is working on moves to another, if there is one. */
   distrust(node: Node, trouble: NodeTrouble): void {
     if (!this.several) return;
-    node.trustedUntil = 0;
+    node.wellUntil = 0;
     node.trouble = trouble;
-    if (this.all.some(isTrusted)) for (const request of node.requests) request.abort();
+    if (this.trusted().length > 0) for (const request of node.requests) request.abort();
   }
 
   close(): void {
@@ -84,29 +84,35 @@ export class Nodes {
     for (const { requests } of this.all) for (const request of requests) request.abort();
   }
 
+  /**
+   * A master that is cut off, or wakes from a hang, finds nothing wrong with itself, so the others must bear it out.
+   * Once they have replaced it they count fewer members than it does. Until then they reach no master.
+   */
+  private trusted(): readonly Node[] {
+    if (!this.several) return this.all;
+    const well = this.all.filter(isWell);
+    const members = Math.min(...well.map((node) => node.members));
+    const knowsEveryNode = this.all.length >= Math.max(members, FEWEST_TO_ELECT);
+    const isBorneOut = knowsEveryNode ? well.length > members / 2 : !this.all.some(isUnknown);
+    return isBorneOut ? well.filter((node) => node.members === members) : [];
+  }
+
   private async keepProbing(node: Node): Promise<void> {
     while (!this.closed) {
       const started = performance.now();
-      const trouble = await this.probe(node);
-      if (trouble) this.distrust(node, trouble);
-      else Object.assign(node, { trouble: undefined, trustedUntil: started + TRUSTED_FOR_MS });
+      const found = await this.prober.members(node);
+      if (typeof found !== 'number') this.distrust(node, found);
+      else Object.assign(node, { trouble: undefined, members: found, wellUntil: started + TRUSTED_FOR_MS });
       await setTimeout(PROBE_EVERY_MS, undefined, { ref: false });
     }
   }
-
-  private async probe(node: Node): Promise<NodeTrouble | undefined> {
-    const view = await this.prober.view(node);
-    if ('error' in view) return view;
-    if (!view.hasMaster) return this.prober.troubleOf('its nodes have elected no master');
-    if (isTrusted(node)) return undefined;
-    // A node that was dropped unawares still counts itself as a member, and the others do not.
-    const peers = this.all.filter((peer) => peer !== node && (isTrusted(peer) || !peer.trouble));
-    const views = await Promise.all(peers.map((peer) => this.prober.view(peer)));
-    const dropped = views.some((other) => 'members' in other && other.hasMaster && other.members < view.members);
-    return dropped ? this.prober.troubleOf('a node has not rejoined its cluster') : undefined;
-  }
 }
 
-function isTrusted({ trustedUntil }: Node): boolean {
-  return performance.now() < trustedUntil;
+function isWell({ wellUntil }: Node): boolean {
+  return performance.now() < wellUntil;
+}
+
+/** At the start, or after this process has stood still. */
+function isUnknown(node: Node): boolean {
+  return !isWell(node) && !node.trouble;
 }

@@ -16,7 +16,7 @@ import { clientOptions } from './client-options.ts';
 import type { ResourceDocument } from './documents.ts';
 import { explain, explainConnecting, isFailover, noPrimary, notReplicaSet } from './errors.ts';
 import { FENCE, MARKS_INDEX } from './marks.ts';
-import { PrimaryWatch, type Term } from './primary.ts';
+import { now, PrimaryWatch, type Term } from './primary.ts';
 import { type StateDocument, THE_STORE } from './state-document.ts';
 
 /** Searches name this index, so those of an older format fail without theirs, where they could misread the keys. */
@@ -48,12 +48,12 @@ export class Mongodb {
   /** Conditional writes that could meet update one of these, which makes one of their transactions start again. */
   readonly locks: Collection<{ _id: number; taken: number }>;
   private readonly watch: PrimaryWatch;
-  private catchingUp: Promise<void> | undefined;
   private closed = false;
 
   private constructor(
     readonly client: MongoClient,
     private readonly url: string,
+    private readonly trustMs: number,
   ) {
     const namesDatabase = /\/\/[^/]+\/[^/?]/.test(url);
     this.database = client.db(namesDatabase ? undefined : 'lastn');
@@ -63,13 +63,13 @@ export class Mongodb {
     this.watch = new PrimaryWatch(client);
   }
 
-  static async connect(url: string, warn: Warn): Promise<Mongodb> {
+  static async connect(url: string, warn: Warn, trustMs: number): Promise<Mongodb> {
     const { url: plainUrl, options } = clientOptions(url, warn);
     for (const started = performance.now(); ; ) {
       let client: MongoClient | undefined;
       try {
         client = new MongoClient(plainUrl, options);
-        const mongodb = new Mongodb(client, url);
+        const mongodb = new Mongodb(client, url, trustMs);
         const hello = await client.db('admin').command({ hello: 1 });
         if (hello.setName || hello.msg === 'isdbgrid') return mongodb;
         throw notReplicaSet(url);
@@ -105,13 +105,16 @@ export class Mongodb {
   async run<T>(work: (options: CommandOptions, attempt: Attempt) => Promise<T>, deadline = Deadline.NONE): Promise<T> {
     let isRepeat = false;
     let firstFailure: number | undefined;
-    for (;;) {
-      const { term } = this.watch;
+    for (const called = now(); ; ) {
+      const { term, isOnlyMember } = this.watch;
+      const trustMs = isOnlyMember ? Infinity : this.trustMs;
       try {
-        if (!term.caughtUp) {
-          await deadline.race(this.catchUp(term));
+        if (!term.wasConfirmed(called, trustMs)) {
+          await deadline.race(this.confirm(term));
           continue;
         }
+        // Renewed early, so that no request waits for it. In an idle process the sweep comes by here every second.
+        if (!term.wasConfirmed(called, trustMs / 3)) this.confirm(term).catch(() => {});
         // Not the driver's `timeoutMS`: for a cursor, that tells the server nothing.
         const maxTimeMS = deadline.remaining();
         const answer = work(maxTimeMS === undefined ? {} : { maxTimeMS }, { isRepeat, term });
@@ -154,24 +157,16 @@ export class Mongodb {
     const late =
       error instanceof LastnError ? error.kind === 'timeout' : error instanceof MongoError && deadline.passed;
     const { term, anyMemberAnswers } = this.watch;
-    if (anyMemberAnswers && !term.caughtUp && (late || isFailover(error))) return noPrimary();
+    if (anyMemberAnswers && term.isInDoubt && (late || isFailover(error))) return noPrimary();
     return late && error instanceof MongoError ? deadline.error() : explain(error, this.url);
   }
 
   /**
-   * A new primary has every acknowledged write, but its majority reads can lack the latest until a write of its own
-   * has reached a majority. So the first command of each term waits for that, and the others wait with it.
+   * Two kinds of primary give stale majority reads. A new one lacks the latest writes until a write of its own has
+   * reached a majority. One that is cut off may have been replaced without knowing it. Neither can be confirmed.
    */
-  private catchUp(term: Term): Promise<void> {
-    this.catchingUp ??= term
-      .bound(this.awaitMajority())
-      .then(() => {
-        term.caughtUp = true;
-      })
-      .finally(() => {
-        this.catchingUp = undefined;
-      });
-    return this.catchingUp;
+  private confirm(term: Term): Promise<void> {
+    return term.confirm(() => this.awaitMajority());
   }
 
   private isWorthRepeating(error: unknown, firstFailure: number): boolean {

@@ -6,15 +6,57 @@ const ELECTING = ['RSSecondary', 'RSOther', 'RSArbiter'];
 /** The member that was given a command is no longer the primary, so its answer, if one ever comes, may be stale. */
 export class PrimaryChanged extends Error {}
 
+/** A healthy replica set confirms its primary far sooner. */
+const SLOW_CONFIRMATION_MS = 1000;
+
+/** By two clocks, since the steady one stands still while a machine is suspended, and the wall clock can be set back. */
+export interface Moment {
+  readonly steady: number;
+  readonly wall: number;
+}
+
+export function now(): Moment {
+  return { steady: performance.now(), wall: Date.now() };
+}
+
 /** The time for which one member is the primary, or for which none is. */
 export class Term {
   ended = false;
-  /** Whether majority reads are known to see all that earlier primaries acknowledged. */
-  caughtUp = false;
   readonly began = performance.now();
   private readonly waiting = new Set<(error: Error) => void>();
+  /** When the last confirmation that succeeded was asked for. */
+  private confirmed: Moment | undefined;
+  private confirming: { readonly asked: Moment; readonly done: Promise<void> } | undefined;
 
   constructor(readonly primary: string | undefined) {}
+
+  /** Whether a majority is known to have followed this primary since `moment`, or less than `milliseconds` before it. */
+  wasConfirmed(moment: Moment, milliseconds: number): boolean {
+    if (!this.confirmed) return false;
+    const { steady, wall } = this.confirmed;
+    return steady >= moment.steady || Math.max(moment.steady - steady, moment.wall - wall) < milliseconds;
+  }
+
+  /** Whether commands are waiting for a majority, and not for their own work. */
+  get isInDoubt(): boolean {
+    const waited = this.confirming ? performance.now() - this.confirming.asked.steady : 0;
+    return !this.confirmed || waited > SLOW_CONFIRMATION_MS;
+  }
+
+  /** Starts a confirmation, or joins the one that is under way. */
+  confirm(awaitMajority: () => Promise<void>): Promise<void> {
+    if (this.confirming) return this.confirming.done;
+    const asked = now();
+    const done = this.bound(awaitMajority())
+      .then(() => {
+        this.confirmed = asked;
+      })
+      .finally(() => {
+        this.confirming = undefined;
+      });
+    this.confirming = { asked, done };
+    return done;
+  }
 
   /** Stops waiting when the term ends. A frozen primary would never answer, and the driver would not notice for long. */
   bound<T>(work: Promise<T>): Promise<T> {
@@ -43,6 +85,11 @@ export class PrimaryWatch {
   /** Whether some member answers, so that there is, or soon may be, a primary. */
   get anyMemberAnswers(): boolean {
     return this.members.some(({ type }) => WRITABLE.includes(type) || ELECTING.includes(type));
+  }
+
+  /** In a replica set of one member, no other can take the primary's place. */
+  get isOnlyMember(): boolean {
+    return this.members.some(({ type, allHosts }) => type === 'RSPrimary' && allHosts.length === 1);
   }
 
   private update({ servers }: TopologyDescription): void {

@@ -8,6 +8,9 @@ export type Engine = 'mongodb' | 'elasticsearch';
 /** The port of each engine's first node. Without `nodes` it is the only one. */
 export type Ports = Record<Engine, number> & { nodes?: Record<Engine, number> };
 
+/** Several nodes are reached through relays, each this far above the port that it stands for. */
+export const RELAY_OFFSET = 200;
+
 export const run = promisify(execFile);
 export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 
@@ -23,6 +26,7 @@ export async function engines(ports: Ports, ...args: string[]) {
     ENGINES_ELASTICSEARCH_PORT: String(ports.elasticsearch),
     ENGINES_MONGODB_NODES: String(ports.nodes?.mongodb ?? 1),
     ENGINES_ELASTICSEARCH_NODES: String(ports.nodes?.elasticsearch ?? 1),
+    ENGINES_RELAY_OFFSET: String(ports.nodes ? RELAY_OFFSET : 0),
     // Failpoints can then stage what chance would seldom bring about.
     ENGINES_MONGODB_OPTIONS: '--setParameter=enableTestCommands=1',
     ENGINES_ELASTICSEARCH_OPTIONS: IS_HASTY ? HASTY_CHECKS.join(' ') : '',
@@ -33,14 +37,14 @@ export async function engines(ports: Ports, ...args: string[]) {
 }
 
 /** Below the ports that the system hands out, so that nothing takes one while its server is down. */
-export async function freePorts(nodes = { mongodb: 1, elasticsearch: 1 }): Promise<Ports> {
+export async function freePorts(nodes?: Ports['nodes']): Promise<Ports> {
   for (;;) {
     const first = randomInt(20_000, 26_000);
-    const ports = { mongodb: first, elasticsearch: first + nodes.mongodb, nodes };
-    // Elasticsearch's transport port is 100 above its HTTP one.
-    const http = portsOf(ports, 'elasticsearch');
+    const ports = { mongodb: first, elasticsearch: first + (nodes?.mongodb ?? 1), nodes };
     const free = await Promise.all(
-      [...portsOf(ports, 'mongodb'), ...http, ...http.map((port) => port + 100)].map(isFree),
+      allPortsOf(ports)
+        .flatMap((port) => [port, port + RELAY_OFFSET])
+        .map(isFree),
     );
     if (free.every(Boolean)) return ports;
   }
@@ -48,6 +52,15 @@ export async function freePorts(nodes = { mongodb: 1, elasticsearch: 1 }): Promi
 
 export function portsOf(ports: Ports, engine: Engine) {
   return Array.from({ length: ports.nodes?.[engine] ?? 1 }, (_, i) => ports[engine] + i);
+}
+
+/** On these the Elasticsearch nodes talk to each other. */
+export function transportPortsOf(ports: Ports) {
+  return portsOf(ports, 'elasticsearch').map((port) => port + 100);
+}
+
+export function allPortsOf(ports: Ports) {
+  return [...portsOf(ports, 'mongodb'), ...portsOf(ports, 'elasticsearch'), ...transportPortsOf(ports)];
 }
 
 function isFree(port: number) {
