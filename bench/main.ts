@@ -11,6 +11,7 @@ import { reportHeader, reportLimit, shown, timed } from './measure.ts';
 const SECTIONS = [
   'import',
   'usual',
+  'terminology',
   'history',
   'ward',
   'codes',

@@ -4,6 +4,7 @@ import { patient } from './elements.ts';
 import { exampleDefinitions } from './example-definitions.ts';
 import { SENSOR_WEARER, SENSOR_WEARER_ID, sensorReadings } from './glucose-sensor.ts';
 import { History } from './history.ts';
+import { mergedPatient } from './merged-patient.ts';
 import { seededRandom } from './random.ts';
 import { DAY } from './schedule.ts';
 import { STORIES } from './stories.ts';
@@ -11,7 +12,7 @@ import { wardArrivals, wardHistory } from './ward.ts';
 
 /**
  * All that the demo holds at `now`: definitions, the outpatients `demo-1` to `demo-8` with two years of results each,
- * `demo-9` with a glucose sensor, and the inpatients `ward-1` to `ward-6`.
+ * `demo-9` with a glucose sensor, `demo-10` with a merged duplicate, and the inpatients `ward-1` to `ward-6`.
  */
 export function* demoResources(now: number, seed = 1, sensorDays = 90): Iterable<Resource> {
   const random = seededRandom(seed);
@@ -25,6 +26,7 @@ export function* demoResources(now: number, seed = 1, sensorDays = 90): Iterable
   }
   yield patient(SENSOR_WEARER_ID, SENSOR_WEARER, now);
   yield* sensorReadings(now - sensorDays * DAY, now);
+  yield* mergedPatient(now);
   yield* wardHistory(now);
 }
 

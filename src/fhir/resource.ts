@@ -2,6 +2,8 @@ import { codeOf, isPresent, numberOf, objectsOf, textOf } from './elements.ts';
 import { at, invalid, LastnError, quote } from './errors.ts';
 import { Decimal, isObject, type Json, type JsonObject, stringifyJson } from './json.ts';
 import { isType } from './references.ts';
+import { isActive, readMappings } from './terminology/concept-map.ts';
+import { readValueSet } from './terminology/value-set.ts';
 
 export interface Resource extends JsonObject {
   resourceType: string;
@@ -9,7 +11,10 @@ export interface Resource extends JsonObject {
 
 /** Stored under another capitalisation, one of these would be found by no query. */
 const KNOWN_TYPES = new Map(
-  ['Observation', 'ObservationDefinition', 'Patient', 'Bundle'].map((type) => [type.toLowerCase(), type]),
+  ['Observation', 'ObservationDefinition', 'Patient', 'Bundle', 'ValueSet', 'ConceptMap'].map((type) => [
+    type.toLowerCase(),
+    type,
+  ]),
 );
 
 /** Checks what every resource needs. Run it before any code that recurses through one. */
@@ -48,6 +53,12 @@ export function checkObservation(observation: JsonObject): void {
   objectsOf(observation.component).forEach((component, i) => {
     at(`Observation.component[${i}]`, () => checkComponent(component));
   });
+}
+
+/** Refuses a malformed ValueSet or active ConceptMap. A draft map changes no answer, so it may have blanks. */
+export function checkTerminology(resource: Resource): void {
+  if (resource.resourceType === 'ValueSet') readValueSet(resource);
+  if (resource.resourceType === 'ConceptMap' && isActive(resource)) readMappings(resource);
 }
 
 function checkComponent(component: JsonObject): void {

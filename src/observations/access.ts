@@ -57,6 +57,14 @@ export class Access {
     return this.grantsFor(type, [action]).some(({ patientOnly }) => !patientOnly);
   }
 
+  /** Whether it may search Observations of its own patient that it may not search of anyone else. */
+  get reachesMoreOfItsPatient(): boolean {
+    const grants = this.grantsFor('Observation', ['search']);
+    return (
+      grants.some(({ patientOnly }) => patientOnly) && grants.every(({ patientOnly, filter }) => patientOnly || filter)
+    );
+  }
+
   /** Which of a subject's Observations may be searched. With no subject, which of anyone's. */
   searchable(subject: string | undefined): Condition {
     this.require('Observation', 'search');

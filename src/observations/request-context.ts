@@ -2,15 +2,19 @@ import { setImmediate } from 'node:timers/promises';
 import DataLoader from 'dataloader';
 import { at, invalid, LastnError } from '../fhir/errors.ts';
 import { parseSubject, type ResourceKey, referenceTo } from '../fhir/references.ts';
+import type { Condition } from '../fhir/search/condition.ts';
+import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
 import type { Backend } from '../storage/backend.ts';
 import type { Deadline } from '../storage/deadline.ts';
 import type { ObservationIndex } from '../storage/observation-index.ts';
-import type { ResourceRecord, ResourceStore } from '../storage/resource-store.ts';
+import type { Relations, ResourceRecord, ResourceStore } from '../storage/resource-store.ts';
 import type { Access } from './access.ts';
 import { Pace } from './pace.ts';
+import { Persons } from './persons.ts';
 import { Assessor } from './ranges/assessor.ts';
 import { Definitions } from './ranges/definitions.ts';
 import type { ServiceSettings } from './settings.ts';
+import { Terminology } from './terminology.ts';
 
 type BatchedMethod = 'lastN' | 'search' | 'measurements' | 'stages' | 'panels';
 type RequestOf<M extends BatchedMethod> = Parameters<ObservationIndex[M]>[0][number];
@@ -31,6 +35,9 @@ export class RequestContext {
   readonly store: ResourceStore;
   readonly index: ObservationIndex;
   readonly definitions: Definitions;
+  readonly terminology: Terminology;
+  readonly persons: Persons = new Persons(this);
+  private relationLoader: DataLoader<readonly string[], null> | undefined;
   readonly assessor: Assessor = new Assessor(this);
   private readonly indexLoaders = new Map<BatchedMethod, DataLoader<unknown, unknown>>();
   private recordLoader: DataLoader<readonly ResourceKey[], Records> | undefined;
@@ -51,6 +58,7 @@ export class RequestContext {
     this.warned = whole?.warned ?? new Map();
     this.store = backend.store;
     this.index = backend.index;
+    this.terminology = whole?.terminology ?? new Terminology(this);
     this.definitions = whole?.definitions ?? new Definitions(backend.store, deadline);
   }
 
@@ -122,6 +130,28 @@ export class RequestContext {
       return record;
     };
     return lists.map((keys) => keys.map((key) => take(referenceTo(key))));
+  }
+
+  /** Tells `persons` of these subjects' merges, and `terminology` of its stamp. */
+  async readRelations(subjects: readonly string[]): Promise<void> {
+    this.relationLoader ??= new DataLoader(
+      async (lists) => {
+        this.rememberRelations(await this.store.relations([...new Set(lists.flat())], this.deadline));
+        return lists.map(() => null);
+      },
+      { cache: false, batchScheduleFn: this.pace.schedule },
+    );
+    await this.relationLoader.load(subjects);
+  }
+
+  private rememberRelations(relations: Relations): void {
+    this.persons.remember(relations);
+    this.terminology.remember(relations.stamp);
+  }
+
+  /** What these criteria select, with the value sets that they name. */
+  async condition(criteria: readonly Criterion[]): Promise<Condition> {
+    return parseCriteria(criteria, await this.terminology.searchContext(criteria));
   }
 
   /** The subject that the caller names, else the token's patient, in its one spelling. */

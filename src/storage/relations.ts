@@ -1,14 +1,4 @@
-// What ties records and codes together. Every query of results depends on it, and it is nearly always as it was.
-import type { ResourceRecord } from './resource-store.ts';
-
-export interface Relations {
-  /** The subjects that it was read for. */
-  readonly subjects: readonly string[];
-  /** The Patients that state a merge of any of those subjects. */
-  readonly merging: readonly ResourceRecord[];
-  /** Changes in the same transaction as any terminology does, so what was parsed under one stamp can be used again. */
-  readonly stamp: string;
-}
+// The resources that bear on every subject's results.
 
 export function isTerminology(type: string): boolean {
   return type === 'ValueSet' || type === 'ConceptMap';

@@ -54,6 +54,16 @@ export function guardHolds({ found }: Guard, foundNow: Versions): boolean {
   return foundNow.length === versions.size && foundNow.every(({ id, version }) => versions.get(id) === version);
 }
 
+/** What ties records and codes together. Every query of results depends on it, and it is nearly always as it was. */
+export interface Relations {
+  /** The subjects that it was read for. */
+  readonly subjects: readonly string[];
+  /** The Patients that state a merge of any of those subjects. */
+  readonly merging: readonly ResourceRecord[];
+  /** Changes in the same transaction as any terminology does, so what was parsed under one stamp can be used again. */
+  readonly stamp: string;
+}
+
 /** The truth. A write resolves only once it is durable, and from then on the index answers for it or fails. */
 export interface ResourceStore {
   /** In the order of `keys`. */
@@ -62,6 +72,8 @@ export interface ResourceStore {
   find(lookup: Lookup, deadline: Deadline): Promise<ResourceRecord[]>;
   /** Names all that the clauses find, in any order. It is one pass over their keys, where `find` makes one for each page. */
   list(listing: Listing, deadline: Deadline): Promise<ResourceKey[]>;
+  /** In one round trip. */
+  relations(subjects: readonly string[], deadline: Deadline): Promise<Relations>;
   /** All or none, and serializable. False on a conflict. If there are guards, they must cover all that was read. */
   commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean>;
   /** For bulk loads: each change stands alone, and is false on a conflict. */

@@ -14,7 +14,7 @@ describe('the demo data', () => {
 
   it('says that it is generated, and that its ranges are examples', () => {
     expect(ofType('Patient').map(({ id }) => id)).toEqual([
-      ...[1, 2, 3, 4, 5, 6, 7, 8, 9].map((n) => `demo-${n}`),
+      ...[1, 2, 3, 4, 5, 6, 7, 8, 9, 10, '10-duplicate'].map((n) => `demo-${n}`),
       ...[1, 2, 3, 4, 5, 6].map((n) => `ward-${n}`),
     ]);
     for (const { name } of ofType('Patient')) expect(name[0].text).toMatch(/^Generated /);

@@ -67,6 +67,7 @@ export function combo(name: string, own: SearchParameter, component: SearchParam
     match: (value, context) => anyOf([own.match(value, context), component.match(value, context)]),
     modifiers: ownText &&
       componentText && { text: (value, context) => anyOf([ownText(value, context), componentText(value, context)]) },
+    codingFields: own.codingFields?.concat(component.codingFields ?? []),
     present: own.present && component.present && anyOf([own.present, component.present]),
   };
 }

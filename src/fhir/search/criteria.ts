@@ -3,7 +3,7 @@ import { isId, isType } from '../references.ts';
 import { allOf, anyOf, type Condition, not } from './condition.ts';
 import { OBSERVATION_PARAMETERS } from './observation-parameters.ts';
 import type { SearchContext, SearchParameter } from './parameter.ts';
-import { parseBoolean, splitValue } from './values.ts';
+import { parseBoolean, splitValue, unescapeValue } from './values.ts';
 
 /** One use of a search parameter. Its values are ORed; several criteria are ANDed. */
 export interface Criterion {
@@ -58,8 +58,31 @@ export function conditionOf(parameter: SearchParameter, criterion: Criterion, co
   return at(labelOfCriterion(criterion), () => parseCriterion(parameter, criterion, context));
 }
 
-function checkModifier({ name, type, modifiers = {}, present }: SearchParameter, modifier: string): void {
+/** The canonical URLs that a criterion names with `:in` or `:not-in`, also at the end of a `_has`. */
+export function valueSetsOf(criterion: Criterion): string[] {
+  if (!/(^|:)(not-)?in$/.test(criterion.modifier ?? '')) return [];
+  return at(labelOfCriterion(criterion), () => criterion.values.map(canonicalOf));
+}
+
+function canonicalOf(value: string): string {
+  const canonical = unescapeValue(value).trim();
+  if (/^[^#|]/.test(canonical)) return canonical;
+  throw invalid(`${quote(value)} is not the URL of a value set.`);
+}
+
+function inValueSets(fields: readonly string[], values: readonly string[], { valueSets }: SearchContext): Condition {
+  return anyOf(
+    [...new Set(values.map(canonicalOf))].flatMap((canonical) => {
+      const set = valueSets?.get(canonical);
+      if (!set) throw invalid('A value set cannot be used here.');
+      return fields.map((field) => set.condition(field));
+    }),
+  );
+}
+
+function checkModifier({ name, type, modifiers = {}, present, codingFields }: SearchParameter, modifier: string): void {
   const supported = [present && 'missing', type === 'token' && 'not', ...Object.keys(modifiers)].filter(Boolean);
+  if (codingFields) supported.push('in', 'not-in');
   if (supported.includes(modifier) || (type === 'reference' && isType(modifier))) return;
   if (type === 'reference') supported.push('[Type]');
   const listed = supported.map((each) => `:${each}`).join(', ') || 'none';
@@ -71,7 +94,9 @@ function parseCriterion(
   { modifier, values }: Criterion,
   context: SearchContext,
 ): Condition {
-  const { match, modifiers, present } = parameter;
+  const { match, modifiers, present, codingFields = [] } = parameter;
+  if (modifier === 'in') return inValueSets(codingFields, values, context);
+  if (modifier === 'not-in') return not(inValueSets(codingFields, values, context));
   if (modifier === 'missing' && present) return parseBoolean(values.join()) ? not(present) : present;
   const modified = modifier && modifiers?.[modifier];
   if (modified) return anyOf(values.map((value) => modified(value, context)));

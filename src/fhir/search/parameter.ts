@@ -1,11 +1,14 @@
 // Each kind of search parameter says, in one place, what it puts into the index and how it finds that again.
 import { listOf } from '../elements.ts';
 import type { Json, JsonObject } from '../json.ts';
+import type { CodeSet } from '../terminology/code-set.ts';
 import type { Condition, PartTest, Token } from './condition.ts';
 
 export interface SearchContext {
   readonly now: number;
   readonly baseUrls: readonly string[];
+  /** Those that `:in` and `:not-in` name, by their canonical URLs. */
+  readonly valueSets?: ReadonlyMap<string, CodeSet>;
 }
 
 /**
@@ -30,8 +33,10 @@ export interface SearchParameter {
    */
   readonly indexShort?: (observation: JsonObject, terms: Terms) => void;
   readonly match: Match;
-  /** Its modifiers, other than `:missing`, `:not` and a resource type. */
+  /** Its modifiers, other than `:missing`, `:not`, `:in`, `:not-in` and a resource type. */
   readonly modifiers?: Readonly<Record<string, Match>>;
+  /** For `:in` and `:not-in`: the token fields that hold its codings. */
+  readonly codingFields?: readonly string[];
   /** For `:missing`. */
   readonly present?: Condition;
   /** For `_include`: the Reference elements that it searches. */

@@ -1,9 +1,11 @@
 // The parameters that Observations and Patients share: https://hl7.org/fhir/R4/search.html#all
+
 import { readConcept } from '../codes.ts';
 import { EARLIEST, LATEST } from '../dates.ts';
 import { codeOf, listOf, objectOf, objectsOf } from '../elements.ts';
 import { invalid, quote } from '../errors.ts';
 import { checkId } from '../references.ts';
+import { splitCanonical } from '../terminology/structure.ts';
 import { termPart } from '../text.ts';
 import { ALWAYS, anyOf, type Condition, oneOf } from './condition.ts';
 import { columnDate } from './interval-parameters.ts';
@@ -21,22 +23,17 @@ function uri(name: string, read: Read): SearchParameter {
     type: 'uri',
     indexShort(resource, terms) {
       for (const element of elements(read, resource)) {
-        const [url, version] = splitVersion(codeOf(element) ?? '');
+        const [url, version] = splitCanonical(codeOf(element) ?? '');
         if (url) terms.fact(name, `${shortPart(url)}\t${shortPart(version ?? '')}`);
       }
     },
-    match: (value) => exactly(...splitVersion(unescapeValue(value).trim())),
+    match: (value) => exactly(...splitCanonical(unescapeValue(value).trim())),
     modifiers: {
       below: (value) => fact(name, { kind: 'starts', text: termPart(hierarchicalUrl(value)) }),
       above: (value) => anyOf(ancestorsOf(hierarchicalUrl(value)).map((url) => exactly(url))),
     },
     present: fact(name),
   };
-}
-
-function splitVersion(canonical: string): [url: string, version: string | undefined] {
-  const bar = canonical.indexOf('|');
-  return bar < 0 ? [canonical, undefined] : [canonical.slice(0, bar), canonical.slice(bar + 1)];
 }
 
 const MOST_SEGMENTS = 20;
@@ -66,6 +63,7 @@ const security: SearchParameter = {
     }
   },
   match: (value) => matchShortToken('_security', value),
+  codingFields: ['_security'],
   present: { kind: 'token', field: '_security' },
 };
 

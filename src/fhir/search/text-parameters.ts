@@ -44,6 +44,7 @@ export function token(name: string, read: Read): SearchParameter {
     },
     match: (value) => ({ kind: 'token', field: name, ...parseTokenTerm(value) }),
     modifiers: { text: (value) => fact(name, { kind: 'word-starts', text: searchText(value, words) }) },
+    codingFields: [name],
     present: anyOf([{ kind: 'token', field: name }, fact(name)]),
   };
 }

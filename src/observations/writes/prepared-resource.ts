@@ -4,7 +4,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import { type IndexEntry, indexEntryOf, termBudget } from '../../fhir/index-entry.ts';
 import { stringifyJson } from '../../fhir/json.ts';
 import { checkId, localize, mapReferences, type ResourceKey } from '../../fhir/references.ts';
-import { checkObservation, type Resource } from '../../fhir/resource.ts';
+import { checkObservation, checkTerminology, type Resource } from '../../fhir/resource.ts';
 import { lookupKeysOf } from '../../fhir/search/lookup-keys.ts';
 import { type Change, lastUpdatedOf, type ResourceRecord } from '../../storage/resource-store.ts';
 import type { ServiceSettings } from '../settings.ts';
@@ -50,7 +50,8 @@ export class PreparedResource implements ResourceKey {
       const limit = `${limits.resourceBytes} bytes (LASTN_MAX_RESOURCE_BYTES)`;
       throw new LastnError('too-large', `The resource is larger than the limit of ${limit}.`);
     }
-    this.keys = lookupKeysOf(this.type, resource, termBudget());
+    checkTerminology(resource);
+    this.keys = lookupKeysOf(this.type, resource.id === id ? resource : { ...resource, id }, termBudget());
     if (this.type === 'Observation') {
       checkObservation(resource);
       this.entry = indexEntryOf(resource, id, 0);

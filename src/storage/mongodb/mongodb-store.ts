@@ -3,7 +3,9 @@ import { parseReference, type ResourceKey, referenceTo } from '../../fhir/refere
 import { isWholeKey, prefixEnd } from '../../fhir/search/lookup-keys.ts';
 import { compareText } from '../../fhir/text.ts';
 import { chunksOf } from '../batches.ts';
-import type { Deadline } from '../deadline.ts';
+import { Deadline } from '../deadline.ts';
+import { isTerminology } from '../relations.ts';
+import type { Relations } from '../resource-store.ts';
 import {
   type Change,
   type Guard,
@@ -19,6 +21,7 @@ import { isConflict } from './errors.ts';
 import { locksOf } from './locks.ts';
 import { type Attempt, KEYS_INDEX, type Mongodb } from './mongodb.ts';
 import { PrimaryChanged } from './primary.ts';
+import { readRelations, restamp } from './relations.ts';
 import { scanResources } from './scan.ts';
 import { sharedCommand } from './shared-commands.ts';
 import { UnknownOutcome, wereStored, writeAll, writeEach } from './writes.ts';
@@ -79,9 +82,13 @@ export class MongodbStore implements ResourceStore {
     }, deadline);
   }
 
+  relations(subjects: readonly string[], deadline: Deadline): Promise<Relations> {
+    return readRelations(this.mongodb, subjects, deadline);
+  }
+
   async commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean> {
     const [first] = changes;
-    const simple = first && changes.length === 1 && guards.length === 0;
+    const simple = first && changes.length === 1 && guards.length === 0 && !needsStamp(first);
     const committed = await (simple && (first.record.json?.length ?? 0) <= LONGEST_TO_SHARE
       ? this.writeShared(first, deadline)
       : this.mongodb.run((_, attempt) => this.transact(changes, guards, deadline, attempt), deadline));
@@ -90,6 +97,19 @@ export class MongodbStore implements ResourceStore {
   }
 
   async commitEach(changes: readonly Change[]): Promise<boolean[]> {
+    const stamped = changes.filter(needsStamp);
+    if (stamped.length === 0) return this.commitUnstamped(changes);
+    const stored = new Map<Change, boolean | undefined>();
+    // Conflicts are rare, so one transaction mostly does for all.
+    const together = await this.commit(stamped, [], Deadline.NONE);
+    for (const change of stamped) stored.set(change, together || (await this.commit([change], [], Deadline.NONE)));
+    const rest = changes.filter((change) => !needsStamp(change));
+    const outcomes = rest.length > 0 ? await this.commitUnstamped(rest) : [];
+    for (const [i, change] of rest.entries()) stored.set(change, outcomes[i]);
+    return changes.map((change) => stored.get(change) === true);
+  }
+
+  private async commitUnstamped(changes: readonly Change[]): Promise<boolean[]> {
     const outcomes = await this.mongodb.run((options, attempt) => writeEach(this.mongodb, changes, options, attempt));
     await this.stored(changes.filter((_, i) => outcomes[i] === true));
     return outcomes.map((outcome) => {
@@ -150,6 +170,7 @@ export class MongodbStore implements ResourceStore {
         if (!guardHolds(guard, await this.lookUp(guard.lookup, { session }))) throw new Conflict();
       }
       if (changes.length > 0) await writeAll(this.mongodb, changes, { session });
+      if (changes.some(needsStamp)) await restamp(this.mongodb, session);
       checkWanted();
     };
     try {
@@ -164,6 +185,10 @@ export class MongodbStore implements ResourceStore {
     if (stored.every((each) => each === undefined)) throw new UnknownOutcome();
     return !stored.includes(false);
   }
+}
+
+function needsStamp({ record }: Change): boolean {
+  return isTerminology(record.type);
 }
 
 function clauseFilter(prefixes: readonly string[]): Filter<ResourceDocument> {

@@ -2,10 +2,11 @@ import { setImmediate } from 'node:timers/promises';
 import type { ResourceKey } from '../../fhir/references.ts';
 import { inBatches } from '../batches.ts';
 import { Deadline } from '../deadline.ts';
-import type { Change, Guard, Listing, Lookup, ResourceRecord, ResourceStore } from '../resource-store.ts';
+import type { Change, Guard, Listing, Lookup, Relations, ResourceRecord, ResourceStore } from '../resource-store.ts';
 import { Connection, explain, explained } from './connection.ts';
 import { listKeys, lookUp } from './lookup.ts';
 import { checkText, paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { readRelations } from './relations.ts';
 import type { Threads } from './threads.ts';
 import { type Commit, changeRowOf } from './writer.ts';
 
@@ -53,6 +54,11 @@ export class SqliteStore implements ResourceStore {
   async list(listing: Listing, deadline: Deadline): Promise<ResourceKey[]> {
     deadline.check();
     return explained(() => listKeys(this.connection, listing, deadline.budget));
+  }
+
+  async relations(subjects: readonly string[], deadline: Deadline): Promise<Relations> {
+    deadline.check();
+    return explained(() => readRelations(this.connection, subjects, deadline.budget));
   }
 
   async commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean> {

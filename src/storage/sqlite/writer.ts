@@ -1,10 +1,12 @@
 import type { Deadline } from '../deadline.ts';
+import { isTerminology } from '../relations.ts';
 import { type Change, type Guard, guardHolds } from '../resource-store.ts';
 import { ChangeLog } from './change-log.ts';
 import type { Connection } from './connection.ts';
 import { type IndexRow, IndexRows, indexRowOf } from './index-rows.ts';
 import { type Swap, swapValue } from './key-values.ts';
 import { addLookupKeys, lookUp, removeLookupKeys } from './lookup.ts';
+import { restamp } from './relations.ts';
 
 export type ChangeRow = [
   type: string,
@@ -86,7 +88,8 @@ export class Writer {
       removeLookupKeys(connection, key);
       if (type === 'Observation') this.index.remove(key);
     }
-    this.log.add(type, id, subject);
+    this.log.add(type, id, subject, keys ?? []);
+    if (isTerminology(type)) restamp(connection);
     if (keys) addLookupKeys(connection, key, keys);
     if (row) this.index.add(key, id, version, subject, row);
     return true;
