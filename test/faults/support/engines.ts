@@ -16,7 +16,11 @@ export const ROOT = fileURLToPath(new URL('../../..', import.meta.url));
 
 /** By their defaults the engines take 10 and 30 seconds to give a node up, which a short run cannot afford. */
 export const IS_HASTY = process.env.FAULT_TIMEOUTS !== 'default';
-const HASTY_CHECKS = ['follower', 'leader'].map((role) => `-Ecluster.fault_detection.${role}_check.timeout=2s`);
+const HASTY_OPTIONS = [
+  ...['follower', 'leader'].map((role) => `-Ecluster.fault_detection.${role}_check.timeout=2s`),
+  // A new master waits this long for the old one before it gets to work.
+  '-Ecluster.publish.timeout=5s',
+];
 
 /** Runs scripts/engines on the servers that have these ports, and never on a developer's own. */
 export async function engines(ports: Ports, ...args: string[]) {
@@ -29,7 +33,7 @@ export async function engines(ports: Ports, ...args: string[]) {
     ENGINES_RELAY_OFFSET: String(ports.nodes ? RELAY_OFFSET : 0),
     // Failpoints can then stage what chance would seldom bring about.
     ENGINES_MONGODB_OPTIONS: '--setParameter=enableTestCommands=1',
-    ENGINES_ELASTICSEARCH_OPTIONS: IS_HASTY ? HASTY_CHECKS.join(' ') : '',
+    ENGINES_ELASTICSEARCH_OPTIONS: IS_HASTY ? HASTY_OPTIONS.join(' ') : '',
     // These servers are short-lived, and start much sooner without the optimising compiler.
     ES_JAVA_OPTS: '-Xms512m -Xmx512m -XX:TieredStopAtLevel=1',
   };
