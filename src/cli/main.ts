@@ -102,6 +102,17 @@ program
     process.exitCode = await (await import('./reindex-command.ts')).runReindex(config);
   });
 
+program
+  .command('erase')
+  .description('list all that is stored of a patient; with --yes, remove it for good')
+  .argument('<patient>', 'as in Patient/123')
+  .option('--yes', 'erase what it lists')
+  .addOption(data)
+  .action(async (patient: string, flags: Flags & { yes?: true }) => {
+    const config = configure(flags);
+    await (await import('./erase-command.ts')).runErase(patient, config, flags.yes === true);
+  });
+
 try {
   await program.parseAsync();
 } catch (error) {

@@ -78,6 +78,8 @@ export interface ResourceStore {
   commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean>;
   /** For bulk loads: each change stands alone, and is false on a conflict. */
   commitEach(changes: readonly Change[]): Promise<boolean[]>;
+  /** Where the engine allows it, clears its files of all that was deleted, and of these subjects' names on those records. */
+  purge?(subjects: readonly string[]): Promise<void>;
   /** The JSON text of all that is not deleted, in batches. Definitions come as they were saved, since the last wins. */
   scan(): AsyncIterable<readonly string[]>;
 }

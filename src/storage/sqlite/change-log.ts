@@ -39,6 +39,14 @@ export class ChangeLog {
   }
 }
 
+/** Drops every row, and with them the subjects that they name. Listeners hear that anything may have changed. */
+export function forgetChanges(connection: Connection): void {
+  const changed = JSON.stringify({ subjects: [], everything: true } satisfies Changed);
+  const position = (connection.value<number>(LATEST) ?? 0) + changed.length;
+  connection.run('DELETE FROM changes');
+  connection.run('INSERT INTO changes VALUES (?, ?)', position, changed);
+}
+
 /** The listeners' side. */
 export class ChangeFeed {
   private readonly listeners = new Set<{ readonly listener: ChangeListener }>();

@@ -71,14 +71,19 @@ export class Connection {
   /** All or none. It waits for another process's write, until `deadline` if there is one. */
   write<T>(work: () => T, deadline?: Deadline): T {
     this.logLimit.enforce();
+    this.whenFree('BEGIN IMMEDIATE', deadline);
+    return this.finish(work);
+  }
+
+  /** Runs a statement that needs the write lock, once no other process has it. */
+  whenFree(sql: string, deadline?: Deadline): void {
     // SQLite's own wait backs off to 100 ms between tries, and would miss the gaps between an import's batches.
     this.database.exec(`PRAGMA busy_timeout = ${LOCK_POLL_MS}`);
     try {
-      while (!this.unlessBusy('BEGIN IMMEDIATE')) deadline?.check();
+      while (!this.unlessBusy(sql)) deadline?.check();
     } finally {
       this.database.exec(`PRAGMA busy_timeout = ${LOCK_WAIT_MS}`);
     }
-    return this.finish(work);
   }
 
   close(): void {

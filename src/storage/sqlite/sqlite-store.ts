@@ -5,6 +5,7 @@ import { Deadline } from '../deadline.ts';
 import type { Change, Guard, Listing, Lookup, Relations, ResourceRecord, ResourceStore } from '../resource-store.ts';
 import { Connection, explain, explained } from './connection.ts';
 import { listKeys, lookUp } from './lookup.ts';
+import { purge } from './purge.ts';
 import { checkText, paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import { readRelations } from './relations.ts';
 import type { Threads } from './threads.ts';
@@ -71,6 +72,10 @@ export class SqliteStore implements ResourceStore {
 
   commitEach(changes: readonly Change[]): Promise<boolean[]> {
     return this.writer.run({ changes: changes.map(changeRowOf) }, Deadline.NONE);
+  }
+
+  purge(subjects: readonly string[]): Promise<void> {
+    return purge(this.connection, subjects).catch((error) => Promise.reject(explain(error)));
   }
 
   /** From one moment of the store, on a connection of its own. */
