@@ -20,6 +20,7 @@ const SECTIONS = [
   'statistics',
   'trends',
   'million',
+  'freshness',
   'writers',
   'subscriptions',
   'memory',
