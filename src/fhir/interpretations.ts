@@ -122,7 +122,10 @@ export function readInterpretation({ text, coding }: Concept): Interpretation | 
   const coded = coding.map((each) => (each.system ? (readHl7Code(each) ?? readSnomed(each)) : readWords(each.code)));
   // A laboratory's own system often has HL7's letters for high and low. Its other letters could mean anything.
   const letters = coding.map(({ code = '' }) => (/^(H|HH|L|LL|A|AA)$/.test(code) ? BY_CODE.get(code) : undefined));
-  const worded = [text, ...coding.map(({ display }) => display)].map(readWords);
+  // Beside a code, "low normal" does not say that it is low.
+  const isClear = (words = ''): boolean =>
+    !coded.some(Boolean) || !/\b(low|high)\b.*\bnormal$/i.test(words) || /^(below|above)/i.test(words);
+  const worded = [text, ...coding.map(({ display }) => display)].filter(isClear).map(readWords);
   return worstOf([...coded, ...worded, ...letters]);
 }
 

@@ -229,6 +229,8 @@ describe('flag', () => {
         [{ interpretation: [snomed('281300000')] }, 'ABNORMAL LOW Low*'],
         [inWords('High, not critical'), 'ABNORMAL HIGH High*'],
         [inWords('Outside the reference range'), 'ABNORMAL null Outside the reference range*'],
+        [{ interpretation: [{ ...concept({ system: HL7, code: 'N' }), text: 'Low normal' }] }, 'NORMAL NORMAL Normal*'],
+        [inWords('Not elevated'), null],
         [inWords('Not normal'), 'ABNORMAL null Not normal*'],
         [valued(5), null],
         [{ ...flagged('HH'), status: 'entered-in-error' }, null],
@@ -380,6 +382,16 @@ it('rangeText is the range that judged it, else the one that was written', () =>
     ],
     'rangeText',
     ({ rangeText }) => rangeText,
+  ));
+
+it('otherPerson says whose result it is', () =>
+  check(
+    [
+      [{ focus: [{ display: 'Fetus A' }] }, 'Fetus A'],
+      [{ focus: [{ reference: 'Device/1' }] }, null],
+    ],
+    'otherPerson',
+    ({ otherPerson }) => otherPerson,
   ));
 
 it('component takes tokens', async () => {

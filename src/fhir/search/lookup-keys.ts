@@ -1,5 +1,5 @@
 // The store finds resources by these keys: any type by identifier and by the Patients that it names, Patients by name,
-// birth date and gender, definitions by coding, Provenances by target, and Observations by a Patient who performed them
+// birth date and gender, definitions by coding and by member, Provenances by target, and Observations by a Patient who performed them
 // on someone else.
 // It finds merges from either record, ValueSets by URL, and the ConceptMaps that are active.
 
@@ -41,6 +41,8 @@ export function lookupKeysOf(
   if (type === 'Patient') return keys.concat(demographicKeysOf(resource), statedMergeKeysOf(resource));
   if (type === 'ValueSet') return keys.concat(valueSetKey(codeOf(resource.url) ?? ''));
   if (type === 'ConceptMap') return isActive(resource) ? keys.concat(ACTIVE_MAP) : keys;
+  if (type === 'ObservationDefinition')
+    return keys.concat(bounded(definedMemberIds(resource).map(memberKey), MANY_MEMBERS));
   if (type === 'Observation') return resource.performer ? keys.concat(performerKeysOf(resource)) : keys;
   return type === 'Provenance' ? keys.concat(targetKeysOf(resource)) : keys;
 }
@@ -160,6 +162,21 @@ export function namePrefixes(name: string): KeyPrefix[] {
 
 function namePrefix(word: string): KeyPrefix {
   return `Patient\tname\t${termPart(word)}`;
+}
+
+/** Every search by member also reads the definitions with this key. */
+export const MANY_MEMBERS = 'ObservationDefinition\tmany-members\n';
+
+/** The ids of the definitions that a panel's definition names. A retired one names none. */
+export function definedMemberIds({ status, hasMember }: JsonObject): string[] {
+  const keys = objectsOf(codeOf(status) === 'retired' ? [] : hasMember).map(({ reference }) =>
+    parseReference(codeOf(reference) ?? ''),
+  );
+  return [...new Set(keys.flatMap((key) => (key?.type === 'ObservationDefinition' ? key.id : [])))];
+}
+
+export function memberKey(definitionId: string): string {
+  return `ObservationDefinition\tmember\t${definitionId}\n`;
 }
 
 export function definitionKey(codingKey: string): string {

@@ -74,20 +74,24 @@ queryById('patient', Patient);
 builder.queryField('patients', (t) =>
   t.field({
     type: PatientPage,
-    description: 'Finds stored Patients. Without a name or an identifier, it lists them all.',
+    description: 'Finds stored Patients. With no filter, it lists them all.',
     args: {
       name: t.arg.string({
         description:
           'Plain text. Each of its words must start a word of a name, whatever the case and accents. Blank is no filter.',
       }),
       identifier: t.arg.string({ description: 'A token: `value` or `system|value`.' }),
+      birthDate: t.arg.string({
+        description: 'A FHIR date, such as `1985-06-01` or `1985`. It may have a prefix, as in `ge1985`.',
+      }),
       first: t.arg.int({ required: true, defaultValue: 50, description: PAGING.first }),
       after: t.arg.string({ description: PAGING.after }),
     },
-    async resolve(_, { name, identifier, first, after }, context, info) {
+    async resolve(_, { name, identifier, birthDate, first, after }, context, info) {
       const page = await context.service.searchPatients({
         name: name?.trim() ? [[escapeValue(name)]] : undefined,
         identifier: typeof identifier === 'string' ? [[identifier]] : undefined,
+        criteria: typeof birthDate === 'string' ? [{ name: 'birthdate', label: 'birthDate', values: [birthDate] }] : [],
         first,
         after: after ?? undefined,
       });

@@ -1,6 +1,7 @@
 import type { FieldMap } from '@pothos/core';
 import type { GraphQLResolveInfo } from 'graphql';
 import { formatInstant } from '../../fhir/dates.ts';
+import { unitText } from '../../observations/reading/value-text.ts';
 import type { FigureOptions } from '../../observations/statistics/options.ts';
 import type { Regression as RegressionShape } from '../../observations/statistics/regression.ts';
 import type { Statistics as StatisticsShape } from '../../observations/statistics/statistics.ts';
@@ -52,6 +53,10 @@ function summaryFields(t: FieldBuilder<StatisticsShape>): FieldMap {
       nullable: true,
       description: 'The unit of these figures: `Quantity.code`, else `Quantity.unit`.',
       resolve: ({ unit }) => unit?.name,
+    }),
+    unitText: t.string({
+      description: 'That unit as `valueText` writes it, such as `°C` for `Cel`. Empty where there is none.',
+      resolve: ({ unit }) => unitText(unit?.name ?? ''),
     }),
     period: t.field({
       type: Period.type,

@@ -4,7 +4,6 @@ import { codeOf, numberOf, objectOf, objectsOf, textOf } from '../../fhir/elemen
 import { readHl7Code, readSnomed } from '../../fhir/interpretations.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
 import { comparatorOf, quantityOf } from '../../fhir/measurements.ts';
-import { unitText } from '../../fhir/unit-text.ts';
 import { wordsOf } from '../../fhir/value-kind.ts';
 
 /** SNOMED CT's full names end in the kind of concept, which tells a reader nothing. */
@@ -50,6 +49,31 @@ export function conceptText({ text, coding }: Concept): string {
   const known = (): string | undefined =>
     coding.map((each) => readHl7Code(each) ?? readSnomed(each)).find(Boolean)?.text;
   return written?.replace(SEMANTIC_TAG, '') ?? known() ?? coding.find(({ code }) => code)?.code ?? '';
+}
+
+const UNIT_SIGNS = new Map([
+  ['Cel', '°C'],
+  ['[degF]', '°F'],
+  ['mm[Hg]', 'mmHg'],
+  ['[lb_av]', 'lb'],
+  ['[in_i]', 'in'],
+  ['[pH]', 'pH'],
+  ['kg/m2', 'kg/m²'],
+  // UCUM's unit of a pure number. An INR of "1.1 1" would read as 1.11.
+  ['1', ''],
+]);
+
+/** A unit as people write it. Senders often put the UCUM code where the text belongs. */
+export function unitText(written: string): string {
+  if (!/[[{*^\d]|^Cel$/.test(written)) return written;
+  const raised = (digits: string): string => digits.replace(/\d/g, (digit) => '⁰¹²³⁴⁵⁶⁷⁸⁹'.charAt(Number(digit)));
+  return (
+    UNIT_SIGNS.get(written) ??
+    written
+      .replace(/^\{([^{}]*)\}/, '$1')
+      .replace(/\[i[uU]\]|\[IU\]/, 'IU')
+      .replace(/^10[*^](\d+)/, (_, power: string) => `×10${raised(power)}`)
+  );
 }
 
 /** Empty where it has no value. */
