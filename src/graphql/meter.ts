@@ -51,6 +51,7 @@ export class Meter {
       const value = resolver(parent, args, context, info);
       if (!(value instanceof Promise)) return this.paid(value, isLeaf, info);
       const waiting = value
+        .then((found) => (this.service.pace.isDue ? this.later(found) : found))
         .then((found) => this.stopped ?? this.paid(found, isLeaf, info))
         .catch((error) => this.failed(error, info));
       return this.spend(WAITING) ?? waiting;
@@ -69,7 +70,23 @@ export class Meter {
     }
     if (value.length === 0) return value;
     budget.spend(isLeaf ? weightOfArgument(value) : value.length * weightOfSelection(info));
-    return value;
+    return isLeaf || value.length === 1 ? value : this.inTurns(value);
+  }
+
+  /** The executor completes each item before it takes the next, so this sees how long they take. */
+  private *inTurns(items: readonly unknown[]): Iterable<unknown> {
+    let isDue = false;
+    for (const item of items) {
+      if (this.stopped) return yield this.stopped;
+      isDue ||= this.service.pace.isDue;
+      yield isDue ? this.later(item) : item;
+    }
+  }
+
+  private later(value: unknown): Promise<unknown> {
+    const { deadline, pace } = this.service;
+    if (deadline.passed) this.stopFor(deadline.error());
+    return this.stopped ?? pace.later(value);
   }
 
   /** It never throws: graphql-js would then leave the promises of a list's earlier items to reject unhandled. */

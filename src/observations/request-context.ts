@@ -6,7 +6,7 @@ import type { Condition } from '../fhir/search/condition.ts';
 import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
 import type { Backend } from '../storage/backend.ts';
 import type { Deadline } from '../storage/deadline.ts';
-import type { ObservationIndex } from '../storage/observation-index.ts';
+import type { Bucket, ObservationIndex } from '../storage/observation-index.ts';
 import type { Relations, ResourceRecord, ResourceStore } from '../storage/resource-store.ts';
 import type { Access } from './access.ts';
 import { Pace } from './pace.ts';
@@ -14,6 +14,7 @@ import { Persons } from './persons.ts';
 import { Assessor } from './ranges/assessor.ts';
 import { Definitions } from './ranges/definitions.ts';
 import type { ServiceSettings } from './settings.ts';
+import { SOURCE_ONLY_TYPES } from './source/source-state.ts';
 import { Terminology } from './terminology.ts';
 
 type BatchedMethod = 'lastN' | 'search' | 'measurements' | 'stages' | 'panels';
@@ -30,6 +31,8 @@ export interface Warning {
 
 /** What one request shares: who asks, its limits, and the loaders that turn its many calls into few round trips. */
 export class RequestContext {
+  /** Whether it has read a Patient or an Observation that was written here, which no copy of a source holds. */
+  hasReadOwnRecord = false;
   readonly now: number;
   readonly pace: Pace;
   readonly store: ResourceStore;
@@ -59,7 +62,7 @@ export class RequestContext {
     this.store = backend.store;
     this.index = backend.index;
     this.terminology = whole?.terminology ?? new Terminology(this);
-    this.definitions = whole?.definitions ?? new Definitions(backend.store, deadline);
+    this.definitions = whole?.definitions ?? new Definitions(backend.store, deadline, this.pace);
   }
 
   get baseUrls(): readonly string[] {
@@ -106,7 +109,17 @@ export class RequestContext {
       });
       this.indexLoaders.set(method, loader);
     }
-    return loader.load(request) as Promise<AnswerOf<M>>;
+    const answer = loader.load(request);
+    if (method !== 'lastN') return answer as Promise<AnswerOf<M>>;
+    return answer.then((buckets) => {
+      this.noteOrigin((buckets as Bucket[])[0]?.hits[0]?.record);
+      return buckets as AnswerOf<M>;
+    });
+  }
+
+  private noteOrigin(record: ResourceRecord | undefined): void {
+    if (record?.json && record.sourceVersion === undefined && SOURCE_ONLY_TYPES.includes(record.type))
+      this.hasReadOwnRecord = true;
   }
 
   /** Unchecked: the caller must ask `access`. Nothing is cached, so a retry sees what has changed. */
@@ -122,6 +135,7 @@ export class RequestContext {
   private async readLists(lists: readonly (readonly ResourceKey[])[]): Promise<Records[]> {
     const distinct = new Map(lists.flat().map((key) => [referenceTo(key), key]));
     const records = await this.store.read([...distinct.values()], this.deadline);
+    this.noteOrigin(records[0]);
     const found = new Map([...distinct.keys()].map((reference, i) => [reference, records[i]]));
     const take = (reference: string): ResourceRecord | undefined => {
       const record = found.get(reference);

@@ -38,6 +38,12 @@ async function callsOf(request) {
   return calls.sort();
 }
 
+/** A large answer is built in turns, and calls that wait for its last turn may be joined, which makes them fewer. */
+function expectNoMore(large, small) {
+  const more = small.reduce((rest, name) => rest.filter((_, i) => i !== rest.indexOf(name)), large);
+  expect([more, new Set(large)]).toEqual([[], new Set(small)]);
+}
+
 const panel = (i) => [
   observation(`panel${i}`, `panel${i}`, 2, {
     ...valued(1),
@@ -73,22 +79,22 @@ describe('round trips to the backend', () => {
     );
   });
 
-  it('are the same for 1 group as for 200', async () => {
+  it('are no more for 200 groups than for 1', async () => {
     const few = await callsOf(async () => expect(await one.groups(EVERYTHING, PANELS)).toHaveLength(1));
     expect(few).toEqual(expect.arrayContaining(['lastN', 'read', 'find', 'measurements', 'panels', 'search']));
-    expect(await callsOf(async () => expect(await many.groups(EVERYTHING, PANELS)).toHaveLength(200))).toEqual(few);
+    expectNoMore(await callsOf(async () => expect(await many.groups(EVERYTHING, PANELS)).toHaveLength(200)), few);
     const included = (chart) => callsOf(() => chart.restLastN('_include=Observation:has-member'));
     expect(await included(many)).toEqual(await included(one));
   });
 
-  it('are the same for 1 subject as for 50', async () => {
+  it('are no more for 50 subjects than for 1', async () => {
     const query = `query ($all: [String!]!) { subjects(references: $all) { patient { id } lastnObservations { ${EVERYTHING} } } }`;
     const ask = (charts) =>
       callsOf(async () => {
         const { subjects } = await shared.server.query(query, { all: charts.map(({ subject }) => subject) });
         expect(subjects.flatMap(({ lastnObservations }) => lastnObservations)).toHaveLength(2 * charts.length);
       });
-    expect(await ask(ward)).toEqual(await ask(ward.slice(0, 1)));
+    expectNoMore(await ask(ward), await ask(ward.slice(0, 1)));
   });
 
   it('load no resource and read no value where none is selected', async () => {

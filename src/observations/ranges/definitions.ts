@@ -9,6 +9,7 @@ import { words } from '../../fhir/text.ts';
 import { bridgeOf, type UnitBridge } from '../../fhir/units.ts';
 import type { Deadline } from '../../storage/deadline.ts';
 import type { ResourceRecord, ResourceStore } from '../../storage/resource-store.ts';
+import type { Pace } from '../pace.ts';
 import { StoredResource } from '../stored-resource.ts';
 
 type Codings = readonly string[];
@@ -22,13 +23,17 @@ export class Definitions {
   constructor(
     private readonly store: ResourceStore,
     private readonly deadline: Deadline,
+    private readonly pace: Pace,
   ) {}
 
   /** For each list of coding keys, the definitions that share one, last saved first. Drafts only if there is no other. */
   async forEach(lists: readonly Codings[]): Promise<(readonly StoredResource[])[]> {
     const unknown = lists.flat().filter((coding) => !this.byCoding.has(coding));
     if (unknown.length > 0) {
-      this.loader ??= new DataLoader((calls) => this.find(calls), { cache: false });
+      this.loader ??= new DataLoader((calls) => this.find(calls), {
+        cache: false,
+        batchScheduleFn: this.pace.schedule,
+      });
       await this.loader.load(unknown);
     }
     return lists.map((codings) => preferred(this.sharing(codings)));

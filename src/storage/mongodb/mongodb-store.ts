@@ -3,6 +3,7 @@ import { parseReference, type ResourceKey, referenceTo } from '../../fhir/refere
 import { isWholeKey, prefixEnd } from '../../fhir/search/lookup-keys.ts';
 import { compareText } from '../../fhir/text.ts';
 import { chunksOf } from '../batches.ts';
+import { Budget } from '../budget.ts';
 import { Deadline } from '../deadline.ts';
 import { isTerminology } from '../relations.ts';
 import type { Relations } from '../resource-store.ts';
@@ -20,6 +21,7 @@ import { idsOfType, RECORD_FIELDS, type ResourceDocument, recordOf } from './doc
 import { isConflict } from './errors.ts';
 import { locksOf } from './locks.ts';
 import { type Attempt, KEYS_INDEX, type Mongodb } from './mongodb.ts';
+import { paidDocuments } from './paid-documents.ts';
 import { PrimaryChanged } from './primary.ts';
 import { readRelations, restamp } from './relations.ts';
 import { scanResources } from './scan.ts';
@@ -30,6 +32,7 @@ const KEYS_AT_ONCE = 10_000;
 // Only small reads and writes share a command, so that none waits for, or fails with, a large one.
 const MOST_KEYS_TO_SHARE = 100;
 const LONGEST_TO_SHARE = 100_000;
+const MOST_BYTES_TO_SHARE = 32 * 2 ** 20;
 
 class Conflict extends Error {}
 
@@ -37,7 +40,8 @@ type Records = (ResourceRecord | undefined)[];
 type Options = { maxTimeMS?: number; session?: ClientSession };
 
 export class MongodbStore implements ResourceStore {
-  private readonly readShared: (ids: string[], deadline: Deadline) => Promise<Records>;
+  /** Undefined where the resources turn out to be too large to share a command. */
+  private readonly readShared: (ids: string[], deadline: Deadline) => Promise<Records | undefined>;
   private readonly writeShared: (change: Change, deadline: Deadline) => Promise<boolean>;
 
   constructor(
@@ -46,8 +50,11 @@ export class MongodbStore implements ResourceStore {
     private readonly stored: (changes: readonly Change[]) => Promise<void>,
   ) {
     this.readShared = sharedCommand(mongodb, async (lists: string[][], options) => {
-      const found = await this.records(lists.flat(), options);
-      return lists.map((ids) => found.splice(0, ids.length));
+      const shared = new Budget(MOST_BYTES_TO_SHARE);
+      const found = await this.records(lists.flat(), options, shared).catch((error) =>
+        shared.refusal ? undefined : Promise.reject(error),
+      );
+      return lists.map((ids) => found?.splice(0, ids.length));
     });
     this.writeShared = sharedCommand(mongodb, (changes: Change[], options, attempt) =>
       writeEach(mongodb, changes, options, attempt),
@@ -56,16 +63,18 @@ export class MongodbStore implements ResourceStore {
 
   async read(keys: readonly ResourceKey[], deadline: Deadline): Promise<Records> {
     const ids = keys.map(referenceTo);
-    if (ids.length <= MOST_KEYS_TO_SHARE) return this.readShared(ids, deadline);
+    const shared = ids.length <= MOST_KEYS_TO_SHARE ? await this.readShared(ids, deadline) : undefined;
+    for (const record of shared ?? []) deadline.budget.spendOnJson(record?.json);
+    if (shared) return shared;
     const records: Records = [];
     for (const some of chunksOf(ids, KEYS_AT_ONCE)) {
-      records.push(...(await this.mongodb.run((options) => this.records(some, options), deadline)));
+      records.push(...(await this.mongodb.run((options) => this.records(some, options, deadline.budget), deadline)));
     }
     return records;
   }
 
   find(lookup: Lookup, deadline: Deadline): Promise<ResourceRecord[]> {
-    return this.mongodb.run((options) => this.lookUp(lookup, options), deadline);
+    return this.mongodb.run((options) => this.lookUp(lookup, options, deadline.budget), deadline);
   }
 
   list({ type, clauses, afterId }: Listing, deadline: Deadline): Promise<ResourceKey[]> {
@@ -124,8 +133,8 @@ export class MongodbStore implements ResourceStore {
     return scanResources(this.mongodb);
   }
 
-  private async records(ids: string[], options: Options): Promise<Records> {
-    const documents = await this.documents({ _id: { $in: ids } }, options).toArray();
+  private async records(ids: string[], options: Options, budget: Budget): Promise<Records> {
+    const documents = await paidDocuments(this.documents({ _id: { $in: ids } }, options), budget);
     const found = new Map(documents.map((document) => [document._id, recordOf(document)]));
     return ids.map((id) => found.get(id));
   }
@@ -135,7 +144,11 @@ export class MongodbStore implements ResourceStore {
     return this.mongodb.resources.find(filter, { ...options, projection: RECORD_FIELDS, batchSize: KEYS_AT_ONCE + 1 });
   }
 
-  private async lookUp({ type, clauses, ids, afterId, limit }: Lookup, options: Options): Promise<ResourceRecord[]> {
+  private async lookUp(
+    { type, clauses, ids, afterId, limit }: Lookup,
+    options: Options,
+    budget = Budget.UNLIMITED,
+  ): Promise<ResourceRecord[]> {
     // Only a resource that is not deleted has keys.
     const tests: Filter<ResourceDocument>[] =
       clauses.length > 0 ? clauses.map(clauseFilter) : [{ json: { $ne: null } }];
@@ -144,7 +157,7 @@ export class MongodbStore implements ResourceStore {
     // Left to itself the planner may walk every resource of the type, to save a sort.
     const hint = clauses.length > 0 && !ids ? KEYS_INDEX : '_id_';
     const page = limit === undefined ? {} : { sort: { _id: 1 as const }, limit };
-    const documents = await this.documents({ $and: tests }, { ...options, ...page, hint }).toArray();
+    const documents = await paidDocuments(this.documents({ $and: tests }, { ...options, ...page, hint }), budget);
     return documents.map(recordOf).sort((a, b) => compareText(a.id, b.id));
   }
 
