@@ -1,4 +1,4 @@
-import { type ExecutionArgs, type ExecutionResult, execute } from 'graphql';
+import { type ExecutionArgs, type ExecutionResult, execute, getOperationAST } from 'graphql';
 import type { Context } from './context.ts';
 import { failureOf } from './errors.ts';
 import { Meter } from './meter.ts';
@@ -7,12 +7,15 @@ import { withWarnings } from './warnings.ts';
 /** Executes an operation within its request's budget. Every transport, and each event of a subscription, calls it. */
 export async function answer(args: ExecutionArgs): Promise<ExecutionResult> {
   const context = args.contextValue as Context;
-  const meter = new Meter(context.service);
+  const { service } = context;
+  const meter = new Meter(service);
   context.meter = meter;
   try {
     // graphql-js's executor is a tenth quicker than Yoga's own, whose @defer and @stream this schema does not use.
-    const result = await Promise.race([meter.refused, execute(args)]);
-    return withWarnings(result, context.service.warnings);
+    const run = (): Promise<ExecutionResult> => Promise.race([meter.refused, execute(args)]);
+    const isWrite = getOperationAST(args.document, args.operationName)?.operation === 'mutation';
+    const result = await (isWrite ? run() : service.warningIfBehind(run));
+    return withWarnings(result, service.warnings);
   } catch (refusal) {
     return failureOf(refusal);
   } finally {

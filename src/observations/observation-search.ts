@@ -8,6 +8,8 @@ import { allOf, anyOf, NEVER, oneOf } from '../fhir/search/condition.ts';
 import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
 import { sortable } from '../fhir/search/sortable.ts';
 import type { SearchRequest, WideSelection } from '../storage/observation-index.ts';
+import type { Note } from './audit-trail.ts';
+import { MOST_COUNTED, namedByCriteria, pointedAt } from './audited-subjects.ts';
 import { withinCompartment } from './compartments.ts';
 import { type Page, readCursor, writeCursor } from './cursor.ts';
 import { loadHits, untilConsistent } from './load-hits.ts';
@@ -50,20 +52,31 @@ const SORT_VALUES: SortValues<FoundObservation> = {
 };
 
 /** Plain search. It needs no subject. */
-export async function searchObservations(context: RequestContext, query: ObservationQuery): Promise<ObservationPage> {
+export async function searchObservations(
+  context: RequestContext,
+  query: ObservationQuery,
+  note: Note,
+): Promise<ObservationPage> {
   const { sort = [], oldestFirst = false, compartment, after } = query;
+  note(namedByCriteria(context, query.criteria, compartment));
   const first = checkCount('_count', query.first, context.settings.limits, 0);
   const order = sort.length === 0 ? { oldestFirst } : indexOrderOf(sort);
   const sorted = order ? undefined : new SortedPage(SORT_VALUES, sort, first, after);
   const position = order && after !== undefined ? readCursor(after, ['number', 'string']) : undefined;
 
   const { subjects, filters } = await splitNamedSubjects(context, query.criteria);
+  note(subjects ?? []);
   const asked = { subjects, condition: parseCriteria(filters, context) };
   const selection = reachable(context, compartment ? await withinCompartment(context, compartment, asked) : asked);
   if (selection.subjects?.length === 0) return { nodes: [], total: 0, next: undefined };
-  if (sorted && first > 0) return pageAmongAll(context, selection, sorted);
   const start = position && { time: position[0], id: position[1] };
-  return pageOfIndex(context, selection, order ?? { oldestFirst }, first, start);
+  const [page] = await Promise.all([
+    sorted && first > 0
+      ? pageAmongAll(context, selection, sorted)
+      : pageOfIndex(context, selection, order ?? { oldestFirst }, first, start, note),
+    selection.subjects ?? pointedAt(context, filters, compartment).then(note),
+  ]);
+  return page;
 }
 
 /** Every match within reach, newest first. It fails where they are more than an answer may hold. */
@@ -96,12 +109,16 @@ function pageOfIndex(
   order: IndexOrder,
   first: number,
   after: Timed | undefined,
+  note: Note,
 ): Promise<ObservationPage> {
-  const request = { ...selection, ...order, after, limit: first + 1, withTotal: true };
+  // Only its matches can tell whom such a count is about.
+  const isWideCount = first === 0 && !selection.subjects;
+  const request = { ...selection, ...order, after, limit: isWideCount ? MOST_COUNTED : first + 1, withTotal: true };
   // Any newer version has another place in the order of updates, so none may stand in for the one that was found.
   const stillAsked = order.byLastUpdated ? { ...selection, condition: NEVER } : selection;
   return untilConsistent(async () => {
     const { hits, total = 0 } = await context.ask('search', request);
+    if (isWideCount && total <= MOST_COUNTED) note(hits.map(({ subject }) => subject));
     const nodes = await loadHits(context, hits.slice(0, first), stillAsked);
     const last = hits.length > first ? nodes.at(-1) : undefined;
     return { nodes, total, next: last && writeCursor([order.byLastUpdated ? last.lastUpdated : last.time, last.id]) };

@@ -7,6 +7,7 @@ import { StoredResource } from './stored-resource.ts';
 
 /** A resource beyond the caller's reach is reported exactly as one that does not exist. */
 export async function readResource(context: RequestContext, key: ResourceKey, note: Note): Promise<StoredResource> {
+  if (key.type === 'Patient' && isId(key.id)) note([referenceTo(key)]);
   context.access.require(key.type, 'read');
   context.countReturned(1);
   const [record] = isType(key.type) && isId(key.id) ? await context.records([key]) : [];

@@ -5,20 +5,21 @@ import type { Backend } from '../storage/backend.ts';
 import type { Budget } from '../storage/budget.ts';
 import { Deadline } from '../storage/deadline.ts';
 import { Access } from './access.ts';
-import { type AuditEvent, AuditTrail, concerned } from './audit-trail.ts';
+import { type AuditEvent, AuditTrail, concerned, type Note } from './audit-trail.ts';
+import { namedByCriteria, namedByWrites, namedSubjects, searchPatientsNoting } from './audited-subjects.ts';
 import { type CatalogQuery, type CodeCatalog, listCodes } from './code-catalog.ts';
 import type { CodeGroup, GroupedQuery } from './code-group.ts';
 import { findIncluded, type Include, type Included } from './includes.ts';
 import { type LastNOptions, lastN } from './last-n.ts';
 import { type ObservationPage, type ObservationQuery, searchObservations } from './observation-search.ts';
 import type { Pace } from './pace.ts';
-import { type PatientPage, type PatientQuery, searchPatients } from './patient-search.ts';
+import type { PatientPage, PatientQuery } from './patient-search.ts';
 import type { Assessor } from './ranges/assessor.ts';
 import { follow, membersOf, readResource } from './reads.ts';
 import { RequestContext, type Warning } from './request-context.ts';
 import { checkCount, type Limits, type ServiceSettings } from './settings.ts';
 import { checkWritable } from './source/source-state.ts';
-import { type SourceStatus, sourceStatus, sourceWarning } from './source/source-status.ts';
+import { beginSourceWarning, type SourceStatus, sourceStatus, sourceWarning } from './source/source-status.ts';
 import { type CodeStatistics, codeStatistics, type StatisticsOptions } from './statistics/code-statistics.ts';
 import { type GroupStatisticsOptions, groupStatistics } from './statistics/group-statistics.ts';
 import { sourcesOf } from './statistics/sources.ts';
@@ -94,6 +95,7 @@ export class ObservationService {
   lastN(query: LastNQuery): Promise<CodeGroup[]> {
     const { context } = this;
     return this.trail.record('lastn', async (note) => {
+      note(namedByCriteria(context, query.criteria));
       checkCount('max', query.max, context.settings.limits);
       const named = await splitSubjects(context, query.criteria);
       const subjects = named.subjects ?? [context.subject(undefined)];
@@ -144,6 +146,7 @@ export class ObservationService {
   codes(query: CatalogQuery): Promise<CodeCatalog> {
     return this.trail.record('codes', (note) => {
       const { access } = this.context;
+      note(namedSubjects(this.context, [query.subject]));
       access.require('Observation', 'search');
       const ofEveryone = query.subject === undefined && access.reachesEverySubject('Observation', 'search');
       const subject = ofEveryone ? undefined : this.context.subject(query.subject);
@@ -155,7 +158,7 @@ export class ObservationService {
   searchObservations(query: ObservationQuery): Promise<ObservationPage> {
     return this.reading(
       'search',
-      () => searchObservations(this.context, query),
+      (note) => searchObservations(this.context, query, note),
       ({ nodes }) => nodes,
     );
   }
@@ -163,7 +166,7 @@ export class ObservationService {
   searchPatients(query: PatientQuery): Promise<PatientPage> {
     return this.reading(
       'search',
-      () => searchPatients(this.context, query),
+      (note) => searchPatientsNoting(this.context, query, note),
       ({ nodes }) => nodes,
     );
   }
@@ -174,6 +177,7 @@ export class ObservationService {
       'read',
       () => findIncluded(this.context, matches, includes),
       ({ resources }) => resources,
+      matches,
     );
   }
 
@@ -199,6 +203,7 @@ export class ObservationService {
       'read',
       () => follow(this.context, keys),
       (found) => found,
+      keys,
     );
   }
 
@@ -208,6 +213,7 @@ export class ObservationService {
       'read',
       () => membersOf(this.context, panel),
       (found) => found,
+      [panel],
     );
   }
 
@@ -219,6 +225,7 @@ export class ObservationService {
   /** All or none, with results in the order of the requests. References among them are rewritten. */
   write(requests: readonly WriteRequest[]): Promise<WriteResult[]> {
     return this.trail.record('write', async (note) => {
+      note(namedByWrites(this.context, requests));
       await checkWritable(this.keyValues, requests, this.context.deadline);
       return transact(this.context, requests, note);
     });
@@ -234,6 +241,21 @@ export class ObservationService {
     return sourceWarning(this.keyValues, this.context.deadline);
   }
 
+  /** Runs `work`, and adds that sentence to the warnings if it has read anything. */
+  async warningIfBehind<T>(work: () => Promise<T>): Promise<T> {
+    const warningFor = beginSourceWarning(this.keyValues, this.context.deadline);
+    const result = await work();
+    if (!this.trail.hasAnswered) return result;
+    try {
+      const warning = await warningFor(this.context.hasReadOwnRecord);
+      if (warning) this.warn(warning);
+    } catch (error) {
+      if (!(error instanceof LastnError)) throw error;
+      this.warn(`The server could not check whether this store is a copy that is behind its source. ${error.message}`);
+    }
+    return result;
+  }
+
   /** The resource that a caller's `Type/id`, or its URL on this server, names. */
   keyOf(reference: string): ResourceKey {
     const key = parseReference(localize(reference.trim(), this.context.baseUrls));
@@ -243,11 +265,13 @@ export class ObservationService {
 
   private reading<T>(
     action: 'read' | 'search',
-    work: () => Promise<T>,
+    work: (note: Note) => Promise<T>,
     resourcesOf: (result: T) => readonly StoredResource[],
+    about: readonly ResourceKey[] = [],
   ): Promise<T> {
     return this.trail.record(action, async (note) => {
-      const result = await work();
+      note(about.map(concerned));
+      const result = await work(note);
       note(resourcesOf(result).map(concerned));
       return result;
     });

@@ -24,7 +24,9 @@ export class SentAnswers {
     const errorsOf = (i: number): GraphQLError[] => result.errors?.filter(({ path }) => path?.[1] === i) ?? [];
     const warnings = warningsOf(result);
     const digests = items.map((item, i) => {
-      const own = warnings.filter(({ subject }) => subject === subjects[i]).map(({ message }) => message);
+      const own = warnings
+        .filter(({ subject }) => subject === undefined || subject === subjects[i])
+        .map(({ message }) => message);
       return digestOf([item, errorsOf(i).map((error) => atIndex(error, 0)), own.sort()]);
     });
     const isFirst = this.bySubject === undefined;

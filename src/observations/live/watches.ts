@@ -1,6 +1,7 @@
 import { LastnError } from '../../fhir/errors.ts';
 import type { Backend } from '../../storage/backend.ts';
 import type { ChangeListener } from '../../storage/change-listener.ts';
+import { watchSourceWarning } from '../source/source-status.ts';
 import { RefreshQueue } from './refresh-queue.ts';
 import { type FeedState, Watch, type WatchOptions } from './watch.ts';
 
@@ -15,7 +16,7 @@ export class Watches {
   private stopListening: (() => void) | undefined;
 
   constructor(
-    private readonly backend: Pick<Backend, 'watch'>,
+    private readonly backend: Pick<Backend, 'watch' | 'keyValues'>,
     private readonly reportUnexpected: (error: unknown) => void,
   ) {}
 
@@ -78,7 +79,9 @@ export class Watches {
       }
     };
     void connect();
+    const unwatchSource = watchSourceWarning(this.backend.keyValues, () => this.wakeAll(this.state));
     return () => {
+      unwatchSource();
       stopped = true;
       clearTimeout(retry);
       unwatch?.();

@@ -28,6 +28,11 @@ export async function readSourceState(keyValues: KeyValueStore, deadline: Deadli
 
 const lastReads = new WeakMap<KeyValueStore, { asked: number; state: SourceState | undefined }>();
 
+/** What this process read last, however long ago. Undefined before its first read. */
+export function lastSourceState(keyValues: KeyValueStore): { state: SourceState | undefined } | undefined {
+  return lastReads.get(keyValues);
+}
+
 /** For checks that every request makes: a busy process asks the store only once in `mostAgeMs`. */
 export async function recentSourceState(
   keyValues: KeyValueStore,

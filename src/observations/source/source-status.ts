@@ -1,7 +1,13 @@
 import { formatInstant } from '../../fhir/dates.ts';
-import type { Deadline } from '../../storage/deadline.ts';
+import { Deadline } from '../../storage/deadline.ts';
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
-import { REJECTED_PREFIX, readSourceState, recentSourceState, type SourceState } from './source-state.ts';
+import {
+  lastSourceState,
+  REJECTED_PREFIX,
+  readSourceState,
+  recentSourceState,
+  type SourceState,
+} from './source-state.ts';
 
 /** How far the copy of a followed server can be trusted. Any caller may see it. */
 export interface SourceStatus {
@@ -42,11 +48,56 @@ export async function sourceStatus(keyValues: KeyValueStore, deadline: Deadline)
   };
 }
 
+/** The sentence that this process gave last, and how often it has changed. */
+const lastWarnings = new WeakMap<KeyValueStore, { warning: string | undefined; changes: number }>();
+
 /** A sentence to go with an answer while the copy is incomplete or stale. It is cheap enough for every request. */
 export async function sourceWarning(keyValues: KeyValueStore, deadline: Deadline): Promise<string | undefined> {
-  const state = await recentSourceState(keyValues, WARNING_CHECK_MS, deadline);
-  if (!state || !isStale(state)) return undefined;
+  // `syncedAt` only moves on, so a state that is fresh by an earlier read needs no other.
+  const known = lastSourceState(keyValues)?.state;
+  const state = known && !isStale(known) ? known : await recentSourceState(keyValues, WARNING_CHECK_MS, deadline);
+  const warning = state && warningOf(state);
+  const last = lastWarnings.get(keyValues) ?? { warning: undefined, changes: 0 };
+  if (warning !== last.warning) lastWarnings.set(keyValues, { warning, changes: last.changes + 1 });
+  return warning;
+}
+
+function warningOf(state: SourceState): string | undefined {
+  if (!isStale(state)) return undefined;
   return state.syncedAt === undefined
     ? `The first load from ${state.url} is not complete, so results may be missing.`
     : `This copy of ${state.url} was last brought up to date at ${formatInstant(state.syncedAt)}, so results may be missing or outdated.`;
+}
+
+/**
+ * The same, for an answer that is about to be computed. Call the result afterwards, saying whether the answer holds a
+ * Patient or an Observation that was written here. Only an empty store can become a copy, so that settles it.
+ */
+export function beginSourceWarning(
+  keyValues: KeyValueStore,
+  deadline: Deadline,
+): (readOwnRecord: boolean) => Promise<string | undefined> | undefined {
+  const last = lastSourceState(keyValues);
+  if (last && !last.state) return (readOwnRecord) => (readOwnRecord ? undefined : sourceWarning(keyValues, deadline));
+  // Asked afterwards, a load that ended meanwhile would pass for whole in an answer that lacks its end.
+  const warning = sourceWarning(keyValues, deadline);
+  warning.catch(() => {});
+  return () => warning;
+}
+
+const WATCH_MS = 2000;
+
+/** Calls `changed` when the warning comes, goes or changes, which no write announces. Returns the way to stop. */
+export function watchSourceWarning(keyValues: KeyValueStore, changed: () => void): () => void {
+  const changes = (): number => lastWarnings.get(keyValues)?.changes ?? 0;
+  let seen = changes();
+  const check = async (): Promise<void> => {
+    // The feed of writes reports an outage.
+    await sourceWarning(keyValues, new Deadline(WATCH_MS)).catch(() => {});
+    if (seen === changes()) return;
+    seen = changes();
+    changed();
+  };
+  const timer = setInterval(check, WATCH_MS).unref();
+  return () => clearInterval(timer);
 }
