@@ -15,6 +15,8 @@ export interface Options extends Sizes {
   readonly shards: number;
   /** A run that only shows that everything works. */
   readonly quick: boolean;
+  /** A pattern for the rows that the section `released` is to measure. */
+  readonly rows?: string;
 }
 
 /** Measures one backend, and prints each row as soon as it has it. */
@@ -80,8 +82,8 @@ export class Bench {
   }
 
   /** An empty store for a section's own use, with no server yet. It is removed at the end, or by `discard`. */
-  deploy(): Deployment {
-    const deployment = new Deployment(this.kind, this.options.shards, this.scratch);
+  deploy(program?: string): Deployment {
+    const deployment = new Deployment(this.kind, this.options.shards, this.scratch, program);
     this.deployments.add(deployment);
     return deployment;
   }

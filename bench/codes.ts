@@ -4,11 +4,13 @@ import type { Bench } from './bench.ts';
 import { USUAL } from './data.ts';
 import { interleave, reportRatio } from './measure.ts';
 
+export const EVERY_CODE = '{ observationCodes { nodes { display code { coding { system code } } } } }';
+
 export async function run(bench: Bench) {
   const [baseline, ours] = [await bench.baseline(USUAL), await bench.ours(USUAL)];
   const timings = await interleave(
     bench.rounds(1 / 20),
-    () => '{ observationCodes { nodes { display code { coding { system code } } } } }',
+    () => EVERY_CODE,
     { terms: () => baseline.codes(), ours: (query) => ours.graphql(query) },
     (answers) => {
       const codings = answers.ours.observationCodes.nodes.flatMap(({ code }: any) => code.coding);

@@ -21,6 +21,8 @@ export class Deployment {
   readonly store: ScratchStore;
   /** The most memory that any of its processes has held, in MB. */
   readonly peak = { import: 0, serve: 0 };
+  /** The bytes of all its replies' bodies. */
+  received = 0;
   private readonly agent = new Agent({ keepAlive: true });
   private readonly running = new Set<ChildProcess>();
   private server: ChildProcess | undefined;
@@ -30,6 +32,7 @@ export class Deployment {
     readonly kind: BackendKind,
     private readonly shards: number,
     private readonly scratch: string,
+    private readonly program = MAIN,
   ) {
     this.store = scratchStore(kind);
   }
@@ -107,7 +110,9 @@ export class Deployment {
           const chunks: Buffer[] = [];
           response.on('data', (chunk) => chunks.push(chunk));
           response.on('end', () => {
-            const text = Buffer.concat(chunks).toString();
+            const body = Buffer.concat(chunks);
+            this.received += body.length;
+            const text = body.toString();
             if (response.statusCode! < 300) resolve(JSON.parse(text));
             else reject(new Error(`${response.statusCode}: ${text}`));
           });
@@ -141,6 +146,12 @@ export class Deployment {
     } catch {}
   }
 
+  /** The milliseconds of CPU time that the server's threads have used. It needs Linux, which counts in hundredths of a second. */
+  cpu(): number {
+    const fields = readFileSync(`/proc/${this.server?.pid}/stat`, 'utf8').split(') ')[1]!.split(' ');
+    return 10 * (Number(fields[11]) + Number(fields[12]));
+  }
+
   async remove() {
     this.agent.destroy();
     await Promise.all([...this.running].map((child) => child.kill() && once(child, 'exit')));
@@ -156,7 +167,7 @@ export class Deployment {
       ...this.store.env,
       ...(this.kind === 'cluster' && { LASTN_INDEX_SHARDS: String(this.shards) }),
     };
-    const child = spawn(process.execPath, [MAIN, ...args], { env, stdio: ['ignore', output, output] });
+    const child = spawn(process.execPath, [this.program, ...args], { env, stdio: ['ignore', output, output] });
     this.running.add(child.once('exit', () => this.running.delete(child)));
     return { child, log };
   }

@@ -9,7 +9,7 @@ const TARGETS = {
   cluster: { against: 'answer', plain: 0.7, filtered: 0.8 },
 };
 
-const FILTERED = `query ($subject: String, $code: [String!], $date: [String!]) {
+export const FILTERED = `query ($subject: String, $code: [String!], $date: [String!]) {
   lastnObservations(subject: $subject, category: ["${CATEGORY}"], code: $code, max: 5,
     filter: { date: $date, not: { status: ["entered-in-error"] } }
   ) { display total observations { id time valueQuantity { value unit } } }

@@ -24,13 +24,14 @@ const SECTIONS = [
   'writers',
   'subscriptions',
   'memory',
+  'released',
   'large-source',
   'sync',
   'hapi',
 ];
 
 /** Each takes minutes. The last two start a HAPI FHIR server, and share it when they are named together. */
-const ONLY_BY_NAME = ['large-source', 'sync', 'hapi'];
+const ONLY_BY_NAME = ['released', 'large-source', 'sync', 'hapi'];
 const USUAL_SECTIONS = SECTIONS.filter((name) => !ONLY_BY_NAME.includes(name));
 
 const FULL = { size: 200_000, long: 100_000, huge: 1_000_000, rounds: 1000 };
@@ -49,6 +50,7 @@ const { backends, sections, skip, ...given } = new Command('npm run bench --')
   .option('--rounds <n>', `timed requests for a usual patient; slower work gets fewer (default: ${FULL.rounds})`, count)
   .option('--shards <n>', "of our cluster's index", count, 1)
   .option('--seed <n>', 'of the data and of the patients drawn', count, 1)
+  .option('--rows <pattern>', 'in the section `released`, only the rows that match')
   .option('--counted-ids', 'ids in order, which stores take faster than random ones', false)
   .addOption(new Option('--backends <names...>').choices(['embedded', 'cluster']).default(['embedded', 'cluster']))
   .addOption(

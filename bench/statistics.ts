@@ -10,7 +10,7 @@ import type { Deployment } from './deployment.ts';
 import { interleave, reportRatio } from './measure.ts';
 
 export const ENGINE = "the engine's own";
-const SUMMARY = 'count minimum maximum average';
+export const SUMMARY = 'count minimum maximum average';
 export const BUT_REGRESSION = `${SUMMARY} totalCount sum median variance stdDev percentile(p: 95) lowerQuartile
   upperQuartile quartileDeviation quintiles skew kurtosis`;
 export const EVERY_STATISTIC = `${BUT_REGRESSION} regression { gradient intercept }`;

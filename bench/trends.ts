@@ -12,7 +12,7 @@ import { interleave, reportRatio } from './measure.ts';
 import { statisticsOf } from './statistics.ts';
 
 const DAY = 86_400_000;
-const DAILY = '(every: DAY) { start count minimum maximum average }';
+export const DAILY = '(every: DAY) { start count minimum maximum average }';
 const SENSOR_HISTORY = 'Patient/sensor';
 const SENSOR: DataSet = { lines: (sizes) => history(SENSOR_HISTORY, Math.floor(sizes.huge / 10), sizes, { codes: 1 }) };
 

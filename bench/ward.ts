@@ -5,9 +5,9 @@ import { USUAL } from './data.ts';
 import { GROUPS } from './deployment.ts';
 import { interleave, reportRatio } from './measure.ts';
 
-const QUERY = `query ($ward: [String!]!) { subjects(references: $ward) { lastnObservations(${GROUPS} } }`;
+export const WARD = `query ($ward: [String!]!) { subjects(references: $ward) { lastnObservations(${GROUPS} } }`;
 /** Every value passes, so that both answers are of one size. */
-const BY_VALUE = QUERY.replace('max: 5', 'max: 5, filter: { valueQuantity: ["ge0||mg/dL", "lt500||mg/dL"] }');
+export const BY_VALUE = WARD.replace('max: 5', 'max: 5, filter: { valueQuantity: ["ge0||mg/dL", "lt500||mg/dL"] }');
 
 export async function run(bench: Bench) {
   const ours = await bench.ours(USUAL);
@@ -19,7 +19,7 @@ export async function run(bench: Bench) {
   const timings = await interleave(
     bench.rounds(1 / 100),
     () => Array.from({ length: 100 }, bench.patient),
-    { singly, together: (ward) => ours.graphql(QUERY, { ward }), byValue: (ward) => ours.graphql(BY_VALUE, { ward }) },
+    { singly, together: (ward) => ours.graphql(WARD, { ward }), byValue: (ward) => ours.graphql(BY_VALUE, { ward }) },
     ({ singly, together, byValue }) => {
       assert.deepEqual(
         together.subjects.map((each: any) => each.lastnObservations),

@@ -6,7 +6,7 @@ import type { Bench } from './bench.ts';
 import { CODES, observation, PER_PATIENT, USUAL } from './data.ts';
 import { reportLimit, reportRatio, timeBeside, timed } from './measure.ts';
 
-const WRITERS = 32;
+export const WRITERS = 32;
 
 export async function run(bench: Bench) {
   const ours = await bench.ours(USUAL);
