@@ -3,12 +3,17 @@ import type { KeyValueStore } from './key-value-store.ts';
 import type { ObservationIndex } from './observation-index.ts';
 import type { ResourceStore } from './resource-store.ts';
 
-export interface EmbeddedSettings {
+interface OpeningSettings {
+  /** For a command that must change nothing: a store that would first have to be made or upgraded is refused. */
+  readonly asItIs?: boolean;
+}
+
+export interface EmbeddedSettings extends OpeningSettings {
   readonly kind: 'embedded';
   readonly directory: string;
 }
 
-export interface ClusterSettings {
+export interface ClusterSettings extends OpeningSettings {
   readonly kind: 'cluster';
   /** Names the database. Credentials and TLS options go in it too. */
   readonly mongodbUrl: string;

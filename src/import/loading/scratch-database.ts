@@ -15,12 +15,16 @@ export function openScratchDatabase(): Database {
 }
 
 /** Tells a failure of that file from one of the store, which may be on another disk. */
+export function explainScratch(error: unknown): unknown {
+  if (!codeOf(error).startsWith('SQLITE_')) return error;
+  const message = `The command's temporary file failed: ${(error as Error).message}. Set TMPDIR to a folder with room.`;
+  return new LastnError('storage-full', message, { cause: error });
+}
+
 export function inScratch<T>(work: () => T): T {
   try {
     return work();
   } catch (error) {
-    if (!codeOf(error).startsWith('SQLITE_')) throw error;
-    const message = `The import's temporary file failed: ${(error as Error).message}. Set TMPDIR to a folder with room.`;
-    throw new LastnError('storage-full', message, { cause: error });
+    throw explainScratch(error);
   }
 }

@@ -3,7 +3,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
 import { Deadline } from '../deadline.ts';
 import { aliasedIndex, createIndex, moveAlias } from '../elasticsearch/indices.ts';
-import { checkFormat, FORMAT_VERSION, indexMissing } from '../format.ts';
+import { checkFormat, FORMAT_VERSION, indexMissing, notUpgraded } from '../format.ts';
 import { type StateDocument, THE_STORE } from '../mongodb/state-document.ts';
 import { indexNameStart, newIndexName, readState, readStateDocument, type Servers } from './index-state.ts';
 import { upgradeCluster } from './upgrade.ts';
@@ -14,7 +14,13 @@ const CONNECT_MS = 10_000;
 export async function prepareCluster(servers: Servers, warn: Warn): Promise<void> {
   const { mongodb, elasticsearch } = servers;
   const known = await mongodb.run(() => mongodb.state.findOne(THE_STORE));
-  if (known) checkFormat(known.format, `The MongoDB database ${mongodb.state.dbName}`);
+  const database = `The MongoDB database ${mongodb.state.dbName}`;
+  if (known) checkFormat(known.format, database);
+  if (elasticsearch.settings.asItIs) {
+    if (!known) throw new LastnError('setup', `${database} holds no store. Check LASTN_MONGODB_URL.`);
+    if (!known.indices) throw notUpgraded(database);
+    return;
+  }
 
   let aliased: string | undefined;
   try {

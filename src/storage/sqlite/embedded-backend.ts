@@ -17,9 +17,9 @@ import type { Commit } from './writer.ts';
 const READER_THREADS = 3;
 
 /** Store and index in one SQLite file, which several processes may have open. */
-export async function openEmbedded({ directory }: EmbeddedSettings, warn: Warn): Promise<Backend> {
+export async function openEmbedded({ directory, asItIs }: EmbeddedSettings, warn: Warn): Promise<Backend> {
   const file = join(resolve(directory), 'lastn.sqlite');
-  const connection = await openFile(file, warn);
+  const connection = await openFile(file, warn, asItIs);
   const feed = new ChangeFeed(connection);
   const writer = new Threads<Commit>({ role: 'writer', file }, 1);
   const readers = new Threads<Read>({ role: 'reader', file }, READER_THREADS);

@@ -1,20 +1,23 @@
-import { mkdirSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
-import { checkFormat, FORMAT_VERSION } from '../format.ts';
+import { checkFormat, FORMAT_VERSION, notUpgraded } from '../format.ts';
 import { Connection, explain } from './connection.ts';
 import { codeOf } from './driver.ts';
 import { APPLICATION_ID, INDEX_TABLES, MARK_COMPLETE, RECORD_TABLE, STORE_TABLES } from './tables.ts';
-import { upgrade } from './upgrade.ts';
+import { needsUpgrade, upgrade } from './upgrade.ts';
 
 /** Opens the store, creating or upgrading it. A file that is not ours, or is of a newer format, is left as it is. */
-export async function openFile(file: string, warn: Warn): Promise<Connection> {
+export async function openFile(file: string, warn: Warn, asItIs = false): Promise<Connection> {
   let connection: Connection | undefined;
   try {
+    if (asItIs && !existsSync(file))
+      throw new LastnError('setup', `There is no store at ${file}. Name one with --data.`);
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
     connection = new Connection(file);
     createTables(connection);
+    if (asItIs && needsUpgrade(connection)) throw notUpgraded(`The store ${file}`);
     await upgrade(connection, warn);
     return connection;
   } catch (error) {

@@ -33,9 +33,13 @@ const hasOldTables = (connection: Connection): boolean => formatOf(connection) <
 const isUnderWay = (connection: Connection): boolean =>
   connection.value("SELECT 1 FROM sqlite_schema WHERE name = 'upgrade'") !== undefined;
 
+export function needsUpgrade(connection: Connection): boolean {
+  return connection.read(() => hasOldTables(connection) || isUnderWay(connection));
+}
+
 /** Resolves once the store is wholly of the current format. */
 export async function upgrade(connection: Connection, warn: Warn): Promise<void> {
-  if (!connection.read(() => hasOldTables(connection) || isUnderWay(connection))) return;
+  if (!needsUpgrade(connection)) return;
   const title = `Upgrading the store ${connection.file} to format ${FORMAT_VERSION}`;
   warn(`${title}. It is safe to stop, and goes on at the next start.`);
   connection.write(() => hasOldTables(connection) && replaceTables(connection));
