@@ -3,7 +3,7 @@
 import { codeOf } from '../fhir/elements.ts';
 import { isObject } from '../fhir/json.ts';
 import { isType, parseSubject, type ResourceKey, referenceTo } from '../fhir/references.ts';
-import { type Criterion, labelOfCriterion, ofType, parseCriteria } from '../fhir/search/criteria.ts';
+import { type Criterion, labelOfCriterion, ofType } from '../fhir/search/criteria.ts';
 import { unescapeValue } from '../fhir/search/values.ts';
 import { type Note, ownerOf, wellFormed } from './audit-trail.ts';
 import { findPatients, type PatientPage, type PatientQuery, searchPatients } from './patient-search.ts';
@@ -14,7 +14,7 @@ import type { WriteRequest } from './writes/write-request.ts';
 export const MOST_COUNTED = 100;
 
 /** `patient`, `subject:Device` and `patient._id`. */
-const NAMING = /^(?:patient|subject)(?::([A-Z]\w*))?(?:\._id)?$/;
+const NAMING = /^(?:patient|subject)(?::([A-Z]\w*|mdm))?(?:\._id)?$/;
 /** Parameters that single out one person's results without naming the person. */
 const POINTING = ['_id', 'identifier', 'encounter', 'based-on', 'part-of', 'specimen', 'has-member', 'derived-from'];
 
@@ -59,7 +59,7 @@ export async function pointedAt(
   );
   if (compartment?.type === 'Encounter') pointing.push({ name: 'encounter', values: [referenceTo(compartment)] });
   if (pointing.length === 0) return [];
-  const condition = parseCriteria(pointing, context);
+  const condition = await context.condition(pointing);
   const request = { subjects: undefined, condition, oldestFirst: false, limit: MOST_COUNTED, withTotal: false };
   return (await context.ask('search', request)).hits.map(({ subject }) => subject);
 }

@@ -3,9 +3,9 @@ import type { Timed } from '../fhir/effective-time.ts';
 import { codeOf, listOf } from '../fhir/elements.ts';
 import { LastnError } from '../fhir/errors.ts';
 import type { Json } from '../fhir/json.ts';
-import type { ResourceKey } from '../fhir/references.ts';
+import { type ResourceKey, referenceTo } from '../fhir/references.ts';
 import { allOf, anyOf, NEVER, oneOf } from '../fhir/search/condition.ts';
-import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
+import type { Criterion } from '../fhir/search/criteria.ts';
 import { sortable } from '../fhir/search/sortable.ts';
 import type { SearchRequest, WideSelection } from '../storage/observation-index.ts';
 import type { Note } from './audit-trail.ts';
@@ -17,7 +17,7 @@ import type { RequestContext } from './request-context.ts';
 import { checkCount } from './settings.ts';
 import { SortedPage, type SortKey, type SortValues } from './sorted-page.ts';
 import type { FoundObservation } from './stored-resource.ts';
-import { splitNamedSubjects } from './subjects.ts';
+import { recordsOfAll, splitNamedSubjects } from './subjects.ts';
 
 export interface ObservationQuery {
   readonly criteria: readonly Criterion[];
@@ -64,9 +64,10 @@ export async function searchObservations(
   const sorted = order ? undefined : new SortedPage(SORT_VALUES, sort, first, after);
   const position = order && after !== undefined ? readCursor(after, ['number', 'string']) : undefined;
 
-  const { subjects, filters } = await splitNamedSubjects(context, query.criteria);
+  const { subjects: named, merged, filters } = await splitNamedSubjects(context, query.criteria);
+  const subjects = named && merged ? await recordsOfAll(context, named, true) : named;
   note(subjects ?? []);
-  const asked = { subjects, condition: parseCriteria(filters, context) };
+  const asked = { subjects, condition: await context.condition(filters) };
   const selection = reachable(context, compartment ? await withinCompartment(context, compartment, asked) : asked);
   if (selection.subjects?.length === 0) return { nodes: [], total: 0, next: undefined };
   const start = position && { time: position[0], id: position[1] };
@@ -75,6 +76,12 @@ export async function searchObservations(
       ? pageAmongAll(context, selection, sorted)
       : pageOfIndex(context, selection, order ?? { oldestFirst }, first, start, note),
     selection.subjects ?? pointedAt(context, filters, compartment).then(note),
+    !merged &&
+      recordsOfAll(
+        context,
+        selection.subjects ?? (compartment?.type === 'Patient' ? [referenceTo(compartment)] : []),
+        false,
+      ),
   ]);
   return page;
 }

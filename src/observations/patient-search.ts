@@ -10,6 +10,7 @@ import {
   labelOfCriterion,
   parseCriteria,
 } from '../fhir/search/criteria.ts';
+import type { SearchContext } from '../fhir/search/parameter.ts';
 import { parsePatientCriteria } from '../fhir/search/patient-criteria.ts';
 import { anyName, family, given } from '../fhir/search/patient-parameters.ts';
 import { sortable } from '../fhir/search/sortable.ts';
@@ -134,10 +135,13 @@ async function* matching(
 ): AsyncIterable<StoredResource[]> {
   const { access } = context;
   access.require('Patient', 'search');
-  const ofResults = criteria.filter(({ name }) => name === '_has').map((each) => resultCondition(context, each));
+  const search = await context.terminology.searchContext(criteria);
+  const ofResults = criteria
+    .filter(({ name }) => name === '_has')
+    .map((each) => resultCondition(context, each, search));
   const { idLists, clauses, tests } = parsePatientCriteria(
     criteria.filter(({ name }) => name !== '_has'),
-    context,
+    search,
   );
   const lists = access.reachesEverySubject('Patient', 'search') ? idLists : [...idLists, [access.patientId ?? '']];
   checkValueCount([...clauses, ...lists]);
@@ -165,12 +169,12 @@ async function* matching(
 }
 
 /** From `_has:Observation:patient:code=…`. */
-function resultCondition(context: RequestContext, criterion: Criterion): Condition {
+function resultCondition(context: RequestContext, criterion: Criterion, search: SearchContext): Condition {
   const label = labelOfCriterion(criterion);
   const [, key] = /^Observation:(?:patient|subject):(.+)$/.exec(criterion.modifier ?? '') ?? [];
   if (!key) throw invalid(`${quote(label)} is not supported. Write _has:Observation:patient: and a search parameter.`);
   context.access.require('Observation', 'search');
-  return parseCriteria([{ ...criterionOf(key, ''), values: criterion.values, label }], context);
+  return parseCriteria([{ ...criterionOf(key, ''), values: criterion.values, label }], search);
 }
 
 async function withResult(

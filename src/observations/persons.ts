@@ -27,6 +27,7 @@ export class Persons {
   /** For each record that has been read, every merge that names it. */
   private readonly merges = new Map<string, Set<Merge>>();
   private readonly persons = new Map<string, Person>();
+  private readonly survivors = new Map<string, string>();
   private loader: DataLoader<string, Person> | undefined;
 
   constructor(private readonly context: Sources) {}
@@ -79,6 +80,16 @@ export class Persons {
     const advice = fault ?? 'For the whole person, ask with merged: true in GraphQL, or patient:mdm in REST.';
     context.warn(`${subject} is merged with ${others}, whose results are not included. ${advice}`, subject);
     return [subject];
+  }
+
+  /** From now on, the request judges the results of these records by the first of them. */
+  join(records: readonly string[]): void {
+    if (records.length > 1) for (const record of records) this.survivors.set(record, records[0] ?? record);
+  }
+
+  /** The record itself, unless the request answers for its whole person. */
+  survivorOf(record: string): string {
+    return this.survivors.get(record) ?? record;
   }
 
   /** Unchecked: the person of every merged record in the store. It reads only the Patients that state a merge. */

@@ -20,6 +20,7 @@ import { Terminology } from './terminology.ts';
 type BatchedMethod = 'lastN' | 'search' | 'measurements' | 'stages' | 'panels';
 type RequestOf<M extends BatchedMethod> = Parameters<ObservationIndex[M]>[0][number];
 type AnswerOf<M extends BatchedMethod> = Awaited<ReturnType<ObservationIndex[M]>>[number];
+type OnRelations = (relations: Relations) => void;
 type Records = (ResourceRecord | undefined)[];
 
 /** Something that the caller must hear beside an answer that is still worth giving. */
@@ -62,7 +63,7 @@ export class RequestContext {
     this.store = backend.store;
     this.index = backend.index;
     this.terminology = whole?.terminology ?? new Terminology(this);
-    this.definitions = whole?.definitions ?? new Definitions(backend.store, deadline, this.pace);
+    this.definitions = whole?.definitions ?? new Definitions(backend.store, deadline, this.terminology, this.pace);
   }
 
   get baseUrls(): readonly string[] {
@@ -101,12 +102,19 @@ export class RequestContext {
   ask<M extends BatchedMethod>(method: M, request: RequestOf<M>): Promise<AnswerOf<M>> {
     let loader = this.indexLoaders.get(method);
     if (!loader) {
-      const batch = this.index[method] as (requests: readonly unknown[], deadline: Deadline) => Promise<unknown[]>;
-      loader = new DataLoader((requests) => batch.call(this.index, requests, this.deadline), {
-        cache: false,
-        maxBatchSize: 1000,
-        batchScheduleFn: this.pace.schedule,
-      });
+      const batch = this.index[method] as (
+        requests: readonly unknown[],
+        deadline: Deadline,
+        onRelations: OnRelations,
+      ) => Promise<unknown[]>;
+      loader = new DataLoader(
+        (requests) => batch.call(this.index, requests, this.deadline, (read) => this.rememberRelations(read)),
+        {
+          cache: false,
+          maxBatchSize: 1000,
+          batchScheduleFn: this.pace.schedule,
+        },
+      );
       this.indexLoaders.set(method, loader);
     }
     const answer = loader.load(request);

@@ -1,6 +1,6 @@
 import { invalid, LastnError, quote } from '../fhir/errors.ts';
 import { localize, parseReference, type ResourceKey } from '../fhir/references.ts';
-import { type Criterion, parseCriteria } from '../fhir/search/criteria.ts';
+import type { Criterion } from '../fhir/search/criteria.ts';
 import type { Backend } from '../storage/backend.ts';
 import type { Budget } from '../storage/budget.ts';
 import { Deadline } from '../storage/deadline.ts';
@@ -91,6 +91,21 @@ export class ObservationService {
     return references.map((reference) => this.context.subject(reference, label));
   }
 
+  /** The records that a merged query would join, survivor first. */
+  records(subject: string): Promise<readonly string[]> {
+    return this.trail.record('read', async (note) => {
+      note([subject]);
+      const records = await this.context.persons.recordsOf(subject, true);
+      note(records);
+      return records;
+    });
+  }
+
+  /** For each subject so far, the other records whose writes may change its answer. They are not for the caller to see. */
+  get relatedRecords(): ReadonlyMap<string, readonly string[]> {
+    return this.context.persons.related;
+  }
+
   /** Subject by subject, as they were named, and each one's groups in their order. */
   lastN(query: LastNQuery): Promise<CodeGroup[]> {
     const { context } = this;
@@ -100,8 +115,8 @@ export class ObservationService {
       const named = await splitSubjects(context, query.criteria);
       const subjects = named.subjects ?? [context.subject(undefined)];
       note(subjects);
-      const filter = parseCriteria(named.filters, context);
       context.access.require('Observation', 'search');
+      const filter = await context.condition(named.filters);
       const answers = subjects.map(async (subject) => lastN(context, subject, filter, query));
       return (await Promise.all(answers)).flat();
     });

@@ -10,11 +10,15 @@ import type { RequestContext } from './request-context.ts';
 export interface SubjectsAndFilters {
   /** Distinct, in the order named. Undefined where no criterion names any. */
   readonly subjects: readonly string[] | undefined;
+  /** Whether they are named with `:mdm`, so that each stands for all the records of its person. */
+  readonly merged: boolean;
   readonly filters: readonly Criterion[];
 }
 
 /** As in `patient.identifier` and `subject:Patient.family:exact`. */
 const CHAIN = /^(?:patient|subject)(?::(\w+))?\.(.*)$/;
+/** HAPI's modifier for all the records of a person. */
+const MERGED = 'mdm';
 const HITS_AT_ONCE = 200;
 
 /**
@@ -38,13 +42,42 @@ export async function splitNamedSubjects(
   criteria: readonly Criterion[],
 ): Promise<SubjectsAndFilters> {
   const filters: Criterion[] = [];
-  let subjects: string[] | undefined;
+  const lists: { subjects: string[]; merged: boolean }[] = [];
   for (const criterion of criteria) {
     const named = await subjectsOf(context, criterion);
-    if (named) subjects = subjects ? subjects.filter((subject) => named.has(subject)) : [...named];
+    if (named) lists.push({ subjects: [...named], merged: criterion.modifier === MERGED });
     else filters.push(criterion);
   }
-  return { subjects, filters };
+  const [first, second] = lists;
+  if (!second) return { subjects: first?.subjects, merged: first?.merged ?? false, filters };
+  const records = await Promise.all(
+    lists.map(({ subjects, merged }) => (merged ? recordsOfAll(context, subjects, true) : subjects)),
+  );
+  const subjects = records.reduce((common, next) => common.filter((subject) => next.includes(subject)));
+  return { subjects, merged: lists.every(({ merged }) => merged), filters };
+}
+
+/** The distinct records to answer from. Without `merged` they are the subjects, and the others get their warnings. */
+export async function recordsOfAll(
+  context: RequestContext,
+  subjects: readonly string[],
+  merged: boolean,
+): Promise<string[]> {
+  const lists = await Promise.all(subjects.map((subject) => context.persons.recordsOf(subject, merged)));
+  const records = [...new Set(lists.flat())];
+  context.checkSubjectCount(records.length);
+  return records;
+}
+
+/** Of the subjects that are one person, the first. */
+export async function oneOfEachPerson(
+  context: RequestContext,
+  subjects: readonly string[],
+): Promise<readonly string[]> {
+  if (subjects.length < 2) return subjects;
+  const lists = await Promise.all(subjects.map((subject) => context.persons.recordsOf(subject, true)));
+  const survivors = lists.map(([survivor]) => survivor);
+  return subjects.filter((_, i) => survivors.indexOf(survivors[i]) === i);
 }
 
 function isSubject(name: string): boolean {
@@ -77,8 +110,9 @@ async function subjectsOf(context: RequestContext, criterion: Criterion): Promis
     const patients = await findPatients(context, [ofPatient], context.settings.limits.subjects + 1);
     return new Set(patients.map(({ reference }) => context.subject(reference)));
   }
-  if (!isSubject(name) || (modifier !== undefined && !isType(modifier))) return undefined;
-  const types = [modifier, name === 'patient' ? 'Patient' : undefined].flatMap((type) => type ?? []);
+  const named = modifier === MERGED ? undefined : modifier;
+  if (!isSubject(name) || (named !== undefined && !isType(named))) return undefined;
+  const types = [named, name === 'patient' ? 'Patient' : undefined].flatMap((type) => type ?? []);
   const typed = (value: string): string =>
     types.reduce((text, type) => ofType(type, text), unescapeValue(value).trim());
   return new Set(

@@ -1,10 +1,12 @@
 import { LRUCache } from 'lru-cache';
+import { readCode } from '../fhir/codes.ts';
 import { codeOf, objectsOf } from '../fhir/elements.ts';
 import { at, invalid, placed, quote } from '../fhir/errors.ts';
 import { type JsonObject, parseJson } from '../fhir/json.ts';
+import { addTo } from '../fhir/multimap.ts';
 import { localize, parseReference } from '../fhir/references.ts';
 import { type Criterion, labelOfCriterion, valueSetsOf } from '../fhir/search/criteria.ts';
-import { ACTIVE_MAP, valueSetKey } from '../fhir/search/lookup-keys.ts';
+import { ACTIVE_MAP, ANY_DEFINITION, valueSetKey } from '../fhir/search/lookup-keys.ts';
 import type { SearchContext } from '../fhir/search/parameter.ts';
 import { CodeSet } from '../fhir/terminology/code-set.ts';
 import { Equivalences } from '../fhir/terminology/equivalences.ts';
@@ -23,11 +25,17 @@ interface Sources extends SearchContext {
   readRelations(subjects: readonly string[]): Promise<void>;
 }
 
+interface Mapped {
+  readonly equivalences: Equivalences;
+  /** The definitions of the mapped codings, under the first key of each test. Otherwise each query would look up them all. */
+  readonly definitions: ReadonlyMap<string, readonly ResourceRecord[]>;
+}
+
 /** What a process has parsed since it saw a stamp. */
 interface Parsed {
   readonly stamp: string;
   /** By the umbrella codings that they were joined under. */
-  readonly equivalences: WeakMap<readonly string[], Equivalences>;
+  readonly mapped: WeakMap<readonly string[], Mapped>;
   readonly valueSets: LRUCache<string, CodeSet>;
 }
 
@@ -57,15 +65,24 @@ export class Terminology {
   /** What this process saw last, which is nearly always right. Compare it with `equivalences` before answering. */
   get likelyEquivalences(): Equivalences {
     const parsed = this.parsed ?? parsedOfStores.get(this.context.store);
-    return parsed?.equivalences.get(this.context.settings.umbrellaCodings) ?? Equivalences.NONE;
+    return parsed?.mapped.get(this.context.settings.umbrellaCodings)?.equivalences ?? Equivalences.NONE;
+  }
+
+  get isKnown(): boolean {
+    return this.mapped !== undefined;
   }
 
   /** It is a promise only where something has yet to be read. */
   equivalences(): Equivalences | Promise<Equivalences> {
-    const known = this.parsed?.equivalences.get(this.context.settings.umbrellaCodings);
-    if (known) return known;
+    if (this.mapped) return this.mapped.equivalences;
     this.readingMaps ??= this.readMaps();
     return this.readingMaps;
+  }
+
+  /** The definitions of all that is equivalent to a coding. Call it once `equivalences` has answered. */
+  definitionsOfEquivalents(key: string): readonly ResourceRecord[] | undefined {
+    const { mapped } = this;
+    return mapped?.definitions.size ? mapped.definitions.get(mapped.equivalences.of(key)[0] ?? '') : undefined;
   }
 
   /**
@@ -98,22 +115,20 @@ export class Terminology {
     return this.parsed as Parsed;
   }
 
+  private get mapped(): Mapped | undefined {
+    return this.parsed?.mapped.get(this.context.settings.umbrellaCodings);
+  }
+
   private async readMaps(): Promise<Equivalences> {
     const { store, deadline, settings } = this.context;
-    const { equivalences } = await this.current();
-    const known = equivalences.get(settings.umbrellaCodings);
-    if (known) return known;
+    const parsed = await this.current();
     // They are read for the whole process, so the request that happens to come first does not pay for them.
-    const maps = await store.find(
-      { type: 'ConceptMap', clauses: [[ACTIVE_MAP]] },
-      deadline.withBudget(Budget.UNLIMITED),
-    );
-    // Another request may have read them meanwhile.
     const read =
-      equivalences.get(settings.umbrellaCodings) ??
-      (maps.length > 0 ? new Equivalences(maps.map(resourceOf), settings.umbrellaCodings) : Equivalences.NONE);
-    equivalences.set(settings.umbrellaCodings, read);
-    return read;
+      this.mapped ?? (await readMapped(store, settings.umbrellaCodings, deadline.withBudget(Budget.UNLIMITED)));
+    // Another request may have read them meanwhile.
+    const mapped = this.mapped ?? read;
+    parsed.mapped.set(settings.umbrellaCodings, mapped);
+    return mapped.equivalences;
   }
 
   /** `outer` are the value sets that include this one. */
@@ -170,12 +185,26 @@ export class Terminology {
   }
 }
 
+async function readMapped(store: ResourceStore, umbrellas: readonly string[], deadline: Deadline): Promise<Mapped> {
+  const maps = await store.find({ type: 'ConceptMap', clauses: [[ACTIVE_MAP]] }, deadline);
+  const equivalences = maps.length > 0 ? new Equivalences(maps.map(resourceOf), umbrellas) : Equivalences.NONE;
+  const definitions = new Map<string, ResourceRecord[]>();
+  const lookup = { type: 'ObservationDefinition', clauses: [[ANY_DEFINITION]] };
+  for (const record of maps.length > 0 ? await store.find(lookup, deadline) : []) {
+    for (const key of readCode(resourceOf(record).code).keys) {
+      const [first, second] = equivalences.of(key);
+      if (first && second) addTo(definitions, first, record);
+    }
+  }
+  return { equivalences, definitions };
+}
+
 function nothingParsed(stamp: string): Parsed {
   const valueSets = new LRUCache<string, CodeSet>({
     maxSize: MOST_CODES_KEPT,
     sizeCalculation: (set, name) => set.size + name.length + 1,
   });
-  return { stamp, equivalences: new WeakMap(), valueSets };
+  return { stamp, mapped: new WeakMap(), valueSets };
 }
 
 function resourceOf({ json }: ResourceRecord): JsonObject {

@@ -1,10 +1,4 @@
-// The resources that bear on every subject's results.
-
-export function isTerminology(type: string): boolean {
-  return type === 'ValueSet' || type === 'ConceptMap';
-}
-
-/** Whether writing a resource of this type may change any subject's answer. */
+/** Whether writing a resource of this type may change any subject's answer. Each such write changes the stamp. */
 export function concernsEveryone(type: string): boolean {
-  return type === 'ObservationDefinition' || isTerminology(type);
+  return type === 'ObservationDefinition' || type === 'ValueSet' || type === 'ConceptMap';
 }

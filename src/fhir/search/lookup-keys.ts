@@ -27,6 +27,7 @@ export const MANY_MENTIONS = 'many-mentions\n';
 export const MANY_TARGETS = 'Provenance\tmany-targets\n';
 
 export const ANY_MERGE: KeyPrefix = 'Patient\tmerge\t';
+export const ANY_DEFINITION: KeyPrefix = 'ObservationDefinition\tcode\t';
 export const ACTIVE_MAP = 'ConceptMap\tactive\n';
 
 /** `spend` hears the size of each key that the resource's own text can make too long, and may refuse it. */
@@ -180,7 +181,7 @@ export function memberKey(definitionId: string): string {
 }
 
 export function definitionKey(codingKey: string): string {
-  return `ObservationDefinition\tcode\t${termPart(codingKey)}\n`;
+  return `${ANY_DEFINITION}${termPart(codingKey)}\n`;
 }
 
 /** The least text above every key with this prefix. `termPart` leaves no character as high as U+FFFF. */

@@ -41,7 +41,7 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
   const eventFor = async (refresh: Refresh): Promise<ExecutionResult | undefined> => {
     let outcome: Outcome = 'failed';
     try {
-      const result = coded(await compute(refresh, session, args));
+      const result = coded(await compute(watch, refresh, session, args));
       if (watch.ended) return undefined;
       outcome = result.errors?.some(isPassing) ? 'retry' : result.data ? 'answered' : 'failed';
       // A request that is refused from the start is wrong in itself. Later, a write may put things right again.
@@ -63,8 +63,16 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
   if (watch.endReason) yield coded(failureOf(watch.endReason));
 }
 
-function compute(refresh: Refresh, session: Session, args: ExecutionArgs): Promise<ExecutionResult> {
+function compute(watch: Watch, refresh: Refresh, session: Session, args: ExecutionArgs): Promise<ExecutionResult> {
   return session
-    .answer((service) => answer({ ...args, rootValue: refresh, contextValue: { service, session } satisfies Context }))
+    .answer(async (service) => {
+      const result = await answer({
+        ...args,
+        rootValue: refresh,
+        contextValue: { service, session } satisfies Context,
+      });
+      watch.relate(service.relatedRecords);
+      return result;
+    })
     .catch(failureOf);
 }

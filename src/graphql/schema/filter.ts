@@ -37,6 +37,12 @@ const FILTERS = {
     all: true,
     description: 'Tests of `valueQuantity` that must all hold, each `[prefix]number[|system|code]`, as in `gt5.4||mg`.',
   },
+  codeIn: {
+    name: 'code',
+    modifier: 'in',
+    description:
+      'URLs of stored ValueSets, each with or without `|version`. One of them must hold a coding of the code.',
+  },
   codeText: {
     name: 'code',
     modifier: 'text',

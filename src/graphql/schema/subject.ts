@@ -21,6 +21,10 @@ export const Subject: ObjectType<string> = builder.objectRef<string>('Subject').
         return withCopiesCounted(await context.service.resolve([reference]), context, info)[0];
       },
     }),
+    records: t.stringList({
+      description: 'The records that `merged` joins, as far as the token reaches. The surviving one comes first.',
+      resolve: (reference, _, { service }) => service.records(reference),
+    }),
     lastnObservations: t.field({
       type: [CodeGroup],
       description: 'Its most recent results, as `Query.lastnObservations` gives them.',

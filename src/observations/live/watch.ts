@@ -36,6 +36,8 @@ export class Watch implements AsyncIterableIterator<Refresh | LastnError> {
   /** Why it ended, unless its reader left. */
   endReason: LastnError | undefined;
   private due: Set<string> | 'all' | undefined = 'all';
+  /** For each subject, the records that it was last seen to be merged with. */
+  private readonly related = new Map<string, readonly string[]>();
   private urgent = true;
   private lastOutcome: Outcome = 'answered';
   private retryMs = RETRY_MS.first;
@@ -49,12 +51,31 @@ export class Watch implements AsyncIterableIterator<Refresh | LastnError> {
     private readonly feed: { readonly state: FeedState },
     private readonly queue: RefreshQueue,
     private readonly onEnd: () => void,
+    private readonly onRecords: () => void,
   ) {
     if (options.periodic) this.period = setInterval(() => this.allChanged(), PERIOD_MS);
   }
 
-  subjectChanged(subject: string): void {
-    if (this.due !== 'all') this.due = (this.due ?? new Set<string>()).add(subject);
+  /** All whose writes it must hear of. */
+  get records(): string[] {
+    return [...this.options.subjects, ...[...this.related.values()].flat()];
+  }
+
+  /** Takes the merged records that an answer has met. */
+  relate(related: ReadonlyMap<string, readonly string[]>): void {
+    const changed = [...related].filter(([subject, now]) => String(now) !== String(this.related.get(subject) ?? []));
+    if (this.ended || changed.length === 0) return;
+    for (const [subject, records] of changed) this.related.set(subject, records);
+    this.onRecords();
+    // A write to a new record may have come after the answer read it, and before it was listened to.
+    for (const [subject, records] of changed) if (records.length > 0) this.subjectChanged(subject);
+  }
+
+  subjectChanged(record: string): void {
+    if (this.due !== 'all') {
+      this.due = (this.due ?? new Set<string>()).add(record);
+      for (const [subject, records] of this.related) if (records.includes(record)) this.due.add(subject);
+    }
     this.urgent = true;
     this.queue.hurry(this);
     this.notify();

@@ -10,7 +10,8 @@ const RECONNECT_MS = 1000;
 /** Passes the backend's news of writes to the watches that it concerns. It listens only while there are any. */
 export class Watches {
   state: FeedState = 'connecting';
-  private readonly all = new Set<Watch>();
+  /** Each with the records under which `bySubject` has it. */
+  private readonly all = new Map<Watch, readonly string[]>();
   private readonly bySubject = new Map<string, Set<Watch>>();
   private readonly queue = new RefreshQueue();
   private stopListening: (() => void) | undefined;
@@ -21,23 +22,29 @@ export class Watches {
   ) {}
 
   open(options: WatchOptions, onEnd: () => void): Watch {
-    const watch = new Watch(options, this, this.queue, () => {
+    const ended = (): void => {
       this.remove(watch);
       onEnd();
-    });
-    this.all.add(watch);
-    for (const subject of options.subjects) {
-      this.bySubject.set(subject, (this.bySubject.get(subject) ?? new Set<Watch>()).add(watch));
-    }
+    };
+    const watch: Watch = new Watch(options, this, this.queue, ended, () => this.file(watch, watch.records));
+    this.file(watch, watch.records);
     this.stopListening ??= this.listen();
     return watch;
   }
 
-  private remove(watch: Watch): void {
-    for (const subject of watch.options.subjects) {
+  private file(watch: Watch, records: readonly string[]): void {
+    for (const subject of this.all.get(watch) ?? []) {
       const watches = this.bySubject.get(subject);
       if (watches?.delete(watch) && watches.size === 0) this.bySubject.delete(subject);
     }
+    for (const subject of records) {
+      this.bySubject.set(subject, (this.bySubject.get(subject) ?? new Set<Watch>()).add(watch));
+    }
+    this.all.set(watch, records);
+  }
+
+  private remove(watch: Watch): void {
+    this.file(watch, []);
     this.all.delete(watch);
     if (this.all.size > 0) return;
     this.stopListening?.();
@@ -90,6 +97,6 @@ export class Watches {
 
   private wakeAll(state: FeedState): void {
     this.state = state;
-    for (const watch of this.all) watch.allChanged();
+    for (const watch of this.all.keys()) watch.allChanged();
   }
 }

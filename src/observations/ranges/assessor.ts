@@ -8,11 +8,14 @@ import { parseReference, type ResourceKey } from '../../fhir/references.ts';
 import { UCUM, ucumCodeOf, unitOf, valueIn } from '../../fhir/units.ts';
 import type { ResourceRecord } from '../../storage/resource-store.ts';
 import { linkingKeys } from '../grouping.ts';
+import type { Persons } from '../persons.ts';
+import { judgeCodedValue, valueSetRulesOf } from '../reading/coded-values.ts';
 import { type Flag, flagOf, type Reading } from '../reading/flag.ts';
 import { rangeText } from '../reading/range-description.ts';
 import { readWordedValue } from '../reading/worded-values.ts';
 import type { ServiceSettings } from '../settings.ts';
 import { FoundObservation, StoredResource } from '../stored-resource.ts';
+import type { Terminology } from '../terminology.ts';
 import { type Assessment, assess, speaksAgainstNormal } from './assessment.ts';
 import { applying, bridgesOf, type Definitions, preferred } from './definitions.ts';
 import { definedIntervals } from './intervals.ts';
@@ -36,6 +39,9 @@ function allOf<T>(values: readonly NowOrLater<T>[]): NowOrLater<T[]> {
 interface Sources {
   readonly settings: ServiceSettings;
   readonly definitions: Definitions;
+  readonly terminology: Terminology;
+  readonly persons: Persons;
+  warn(message: string, subject: string): void;
   records(keys: readonly ResourceKey[]): Promise<(ResourceRecord | undefined)[]>;
 }
 
@@ -106,7 +112,9 @@ export class Assessor {
     if (isModified(observation.exact) || isModified(holder)) return { ...unjudged(holder), modified: true };
     const result = { observation, holder, ranges: ownRangesOf(holder) };
     const value = measuredValueOf(holder, result.ranges);
-    return value ? this.readNumber(result, value) : this.readWords(result);
+    return value
+      ? this.readNumber(result, value)
+      : once(this.readWords(result), (reading) => this.withValueSets(result, reading));
   }
 
   private readNumber(result: Result, value: MeasuredValue): NowOrLater<Reading> {
@@ -133,6 +141,27 @@ export class Assessor {
     });
   }
 
+  private withValueSets(result: Result, reading: Reading): NowOrLater<Reading> {
+    const value = result.holder.valueCodeableConcept;
+    if (!value) return reading;
+    return once(this.definitionsOf(result), ({ applied }) => {
+      // As with ranges, the preferred definition that has any decides.
+      const rules = applied.map(valueSetRulesOf).find((each) => each.length > 0);
+      if (!rules) return reading;
+      return once(this.circumstances(result, rules), async (circumstances) => {
+        const { verdict, doubted, faults } = await judgeCodedValue(
+          value,
+          rules,
+          circumstances,
+          this.context.terminology,
+        );
+        for (const fault of faults)
+          this.context.warn(`A coded result may lack its flag. ${fault}`, result.observation.subject);
+        return { ...reading, verdicts: reading.verdicts.concat(verdict ?? []), doubted: reading.doubted || doubted };
+      });
+    });
+  }
+
   /** `all` share a coding with it. `applied` are the definitions, or their components, that judge it: the preferred first. */
   private definitionsOf({
     observation,
@@ -144,7 +173,8 @@ export class Assessor {
     const lists = holder === resource ? [codings] : [codings, this.codingsOf(observation, resource)];
     return once(allOf(lists.map((list) => this.context.definitions.of(list))), ([all = [], ofPanel = []]) => {
       if (all.length + ofPanel.length === 0) return { all, applied: [] };
-      return { all, applied: applying(resource, timeOf(observation), { own: all, ofPanel, codings }) };
+      const equivalents = this.context.terminology.likelyEquivalences.expand(codings);
+      return { all, applied: applying(resource, timeOf(observation), { own: all, ofPanel, codings: equivalents }) };
     });
   }
 
@@ -158,10 +188,15 @@ export class Assessor {
   private circumstances({ observation }: Result, ranges: readonly Population[]): NowOrLater<Circumstances> {
     const time = timeOf(observation);
     if (!ranges.some(isPersonal) || isAboutSomeoneElse(observation)) return { patient: undefined, time };
-    return this.patient(observation.subject).then((patient) => ({ patient, time }));
+    const survivor = this.context.persons.survivorOf(observation.subject);
+    if (survivor === observation.subject) return this.patient(survivor).then((patient) => ({ patient, time }));
+    // The retired record counts only for what the survivor does not say.
+    return Promise.all([this.patient(observation.subject), this.patient(survivor)]).then(([own, surviving]) => ({
+      patient: { birthDate: surviving?.birthDate ?? own?.birthDate, gender: surviving?.gender ?? own?.gender },
+      time,
+    }));
   }
 
-  /** The record whose birth date and gender choose the ranges. */
   private patient(subject: string): Promise<JsonObject | undefined> {
     let patient = this.patients.get(subject);
     if (!patient) {

@@ -11,10 +11,11 @@ import type { Deadline } from '../../storage/deadline.ts';
 import type { ResourceRecord, ResourceStore } from '../../storage/resource-store.ts';
 import type { Pace } from '../pace.ts';
 import { StoredResource } from '../stored-resource.ts';
+import type { Terminology } from '../terminology.ts';
 
 type Codings = readonly string[];
 
-/** Finds ObservationDefinitions for one request. Nothing outlives it, so a change counts at once in every process. */
+/** Finds ObservationDefinitions for one request. A definition of a coding is also one of the coding's equivalents. */
 export class Definitions {
   private loader: DataLoader<Codings, null> | undefined;
   private readonly byCoding = new Map<string, StoredResource[]>();
@@ -23,25 +24,25 @@ export class Definitions {
   constructor(
     private readonly store: ResourceStore,
     private readonly deadline: Deadline,
+    private readonly terminology: Terminology,
     private readonly pace: Pace,
   ) {}
 
   /** For each list of coding keys, the definitions that share one, last saved first. Drafts only if there is no other. */
   async forEach(lists: readonly Codings[]): Promise<(readonly StoredResource[])[]> {
     const unknown = lists.flat().filter((coding) => !this.byCoding.has(coding));
-    if (unknown.length > 0) {
-      this.loader ??= new DataLoader((calls) => this.find(calls), {
-        cache: false,
-        batchScheduleFn: this.pace.schedule,
-      });
-      await this.loader.load(unknown);
-    }
+    this.loader ??= new DataLoader((calls) => this.find(calls), {
+      cache: false,
+      batchScheduleFn: this.pace.schedule,
+    });
+    if (lists.length > 0)
+      await Promise.all([unknown.length > 0 && this.loader.load(unknown), this.terminology.equivalences()]);
     return lists.map((codings) => preferred(this.sharing(codings)));
   }
 
   /** All that share one of these, drafts too, in no order. It is a promise only where they have yet to be read. */
   of(codings: Codings): readonly StoredResource[] | Promise<readonly StoredResource[]> {
-    const areKnown = codings.every((coding) => this.byCoding.has(coding));
+    const areKnown = this.terminology.isKnown && codings.every((coding) => this.byCoding.has(coding));
     return areKnown ? this.sharing(codings) : this.forEach([codings]).then(() => this.sharing(codings));
   }
 
@@ -55,9 +56,8 @@ export class Definitions {
     const fresh = new Set(codings.filter((coding) => !this.byCoding.has(coding)));
     for (const coding of fresh) this.byCoding.set(coding, []);
     for (const record of records) {
-      const definition = this.byId.get(record.id) ?? StoredResource.of(record);
+      const definition = this.definitionOf(record);
       if (!definition) continue;
-      this.byId.set(record.id, definition);
       for (const coding of readCode(definition.resource.code).keys) {
         if (fresh.has(coding)) this.byCoding.get(coding)?.push(definition);
       }
@@ -65,7 +65,15 @@ export class Definitions {
   }
 
   private sharing(codings: Codings): readonly StoredResource[] {
-    return [...new Set(codings.flatMap((coding) => this.byCoding.get(coding) ?? []))];
+    const ofEquivalents = codings.flatMap((coding) => this.terminology.definitionsOfEquivalents(coding) ?? []);
+    const own = codings.flatMap((coding) => this.byCoding.get(coding) ?? []);
+    return [...new Set([...own, ...ofEquivalents.flatMap((record) => this.definitionOf(record) ?? [])])];
+  }
+
+  private definitionOf(record: ResourceRecord): StoredResource | undefined {
+    const definition = this.byId.get(record.id) ?? StoredResource.of(record);
+    if (definition) this.byId.set(record.id, definition);
+    return definition;
   }
 
   private async find(calls: readonly Codings[]): Promise<null[]> {

@@ -5,7 +5,7 @@ import { compareText } from '../../fhir/text.ts';
 import { chunksOf } from '../batches.ts';
 import { Budget } from '../budget.ts';
 import { Deadline } from '../deadline.ts';
-import { isTerminology } from '../relations.ts';
+import { concernsEveryone } from '../relations.ts';
 import type { Relations } from '../resource-store.ts';
 import {
   type Change,
@@ -201,7 +201,7 @@ export class MongodbStore implements ResourceStore {
 }
 
 function needsStamp({ record }: Change): boolean {
-  return isTerminology(record.type);
+  return concernsEveryone(record.type);
 }
 
 function clauseFilter(prefixes: readonly string[]): Filter<ResourceDocument> {

@@ -1,5 +1,5 @@
 import type { Deadline } from '../deadline.ts';
-import { isTerminology } from '../relations.ts';
+import { concernsEveryone } from '../relations.ts';
 import { type Change, type Guard, guardHolds } from '../resource-store.ts';
 import { ChangeLog } from './change-log.ts';
 import type { Connection } from './connection.ts';
@@ -89,7 +89,7 @@ export class Writer {
       if (type === 'Observation') this.index.remove(key);
     }
     this.log.add(type, id, subject, keys ?? []);
-    if (isTerminology(type)) restamp(connection);
+    if (concernsEveryone(type)) restamp(connection);
     if (keys) addLookupKeys(connection, key, keys);
     if (row) this.index.add(key, id, version, subject, row);
     return true;
