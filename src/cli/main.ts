@@ -77,6 +77,7 @@ program
 withSourceFlags(program.command('sync'))
   .description('catch up with a FHIR server once; exits 0 only when all is stored')
   .option('--verify', 'also compare every resource, and mend what differs')
+  .option('--dry-run', 'store nothing, and say how the source would be followed and at what cost')
   .option('--allow-deletes', 'go on even if that removes most of the store')
   .addOption(data)
   .action(async (flags: Flags & SyncFlags) => {

@@ -3,19 +3,24 @@ import { referenceTo } from '../fhir/references.ts';
 import { Terminal } from '../import/terminal.ts';
 import type { Config } from '../server/config.ts';
 import { openBackend } from '../storage/open-backend.ts';
+import { dryRun } from '../sync/dry-run.ts';
 import { Follower } from '../sync/follower.ts';
+import type { SourceSettings } from '../sync/settings.ts';
 import { explained, terminalReporter } from './source-reporters.ts';
 
 export interface SyncFlags {
+  readonly dryRun?: boolean;
   readonly verify?: boolean;
   readonly allowDeletes?: boolean;
 }
 
 /** A signal just ends the process: progress is saved as it goes, and a dead process's turn is taken over. */
-export async function runSync(config: Config, { verify, allowDeletes }: SyncFlags): Promise<number> {
+export async function runSync(config: Config, flags: SyncFlags): Promise<number> {
+  const { verify, allowDeletes } = flags;
   const { source: settings, service } = config;
   if (!settings) throw new LastnError('setup', 'Name the FHIR server to copy with --source or LASTN_SOURCE_URL.');
   const terminal = new Terminal(process.stderr);
+  if (flags.dryRun) return runDryRun(settings, terminal);
   const reporter = terminalReporter(terminal);
   const backend = await openBackend(config.backend, (message) => terminal.warning(message));
   const stopping = new AbortController();
@@ -44,5 +49,19 @@ export async function runSync(config: Config, { verify, allowDeletes }: SyncFlag
       const { created, updated, deleted } = follower.counts;
       console.log(`${created} created, ${updated} updated, ${deleted} deleted, ${rejected} rejected`);
     }
+  }
+}
+
+async function runDryRun(settings: SourceSettings, terminal: Terminal): Promise<number> {
+  const stopping = new AbortController();
+  try {
+    await dryRun(settings, (topic, finding) => console.log(`${topic.padEnd(12)}${finding}`), stopping.signal);
+    return 0;
+  } catch (error) {
+    if (!(error instanceof LastnError)) throw error;
+    terminal.say(`lastn: ${explained(error)}`);
+    return 1;
+  } finally {
+    stopping.abort();
   }
 }

@@ -1,6 +1,7 @@
 // This server as the client of an authorization server.
 import { importPKCS8 } from 'jose';
 import * as oauth from 'openid-client';
+import type { Outbound } from '../http/outbound.ts';
 import type { ClientKey } from './client-key.ts';
 
 /** With neither a secret nor a key, the client only names itself. */
@@ -16,6 +17,7 @@ const USUAL_LIFETIME_SECONDS = 300;
 
 /** A client of one token or introspection endpoint. It follows no redirect. */
 export function oauthClient(
+  outbound: Outbound,
   endpoint: string,
   clientId: string,
   authentication: oauth.ClientAuth,
@@ -24,8 +26,39 @@ export function oauthClient(
   const server = { issuer, token_endpoint: endpoint, introspection_endpoint: endpoint };
   const client = new oauth.Configuration(server, clientId, undefined, authentication);
   client.timeout = TIMEOUT_SECONDS;
+  client[oauth.customFetch] = withEitherBasic(outbound);
   if (endpoint.startsWith('http:')) oauth.allowInsecureRequests(client);
   return client;
+}
+
+/**
+ * OAuth has a client form-encode its id and secret within HTTP Basic, but many issuers do not decode them. A refusal
+ * is therefore tried again in the other spelling, and the one that works is kept.
+ */
+function withEitherBasic(outbound: Outbound): oauth.CustomFetch {
+  let prefersPlain = false;
+  return async (url, options) => {
+    const send = (authorization: string | undefined): Promise<Response> => {
+      const headers = { ...options.headers, ...(authorization && { authorization }) };
+      return outbound.fetch(url, { ...options, headers } as RequestInit);
+    };
+    const [, credentials] = /^Basic (.+)/.exec(options.headers.authorization ?? '') ?? [];
+    if (!credentials) return send(undefined);
+    const plain = decodeURIComponent(atob(credentials).replaceAll('+', ' '));
+    // These characters mean the same whether or not they are decoded.
+    const encoded = atob(credentials).replace(/%(2D|2E|5F|7E)/g, decodeURIComponent);
+    const basic = (isPlain: boolean): string => `Basic ${Buffer.from(isPlain ? plain : encoded).toString('base64')}`;
+    const triedPlain = prefersPlain;
+    const reply = await send(basic(triedPlain));
+    if (plain === encoded || ![400, 401, 403].includes(reply.status)) return reply;
+    // Any other complaint, such as one about the scope, shows that the client was recognized.
+    const complaint = await reply.clone().text();
+    if (/"(invalid_scope|unsupported_token_type)"/.test(complaint)) return reply;
+    const second = await send(basic(!triedPlain));
+    const isRecognized = second.ok || (await second.clone().text()).includes('"invalid_scope"');
+    if (isRecognized) prefersPlain = !triedPlain;
+    return isRecognized ? second : reply;
+  };
 }
 
 export function authenticationAt(endpoint: string, { secret, key }: OAuthCredentials): oauth.ClientAuth {
@@ -50,11 +83,12 @@ export class OwnToken {
   private renewing: Promise<string> | undefined;
 
   constructor(
+    outbound: Outbound,
     tokenEndpoint: string,
     credentials: OAuthCredentials,
     private readonly scope: string | undefined,
   ) {
-    this.client = oauthClient(tokenEndpoint, credentials.id, authenticationAt(tokenEndpoint, credentials));
+    this.client = oauthClient(outbound, tokenEndpoint, credentials.id, authenticationAt(tokenEndpoint, credentials));
   }
 
   /** Rejects with openid-client's error, which `oauthFailure` explains. */
@@ -86,15 +120,17 @@ export interface OAuthFailure {
   readonly code?: string;
   /** For a message. It holds no text of the reply, which may repeat a token. */
   readonly reason: string;
+  readonly headers?: Headers;
 }
 
 export function oauthFailure(error: unknown): OAuthFailure {
   const { code, cause } = error as NodeJS.ErrnoException;
+  const { headers } = (cause instanceof Response ? cause : (error as { response?: Response }).response) ?? {};
   if (error instanceof oauth.ResponseBodyError && /^[a-z_]{1,30}$/.test(error.error)) {
-    return { status: error.status, code: error.error, reason: `HTTP ${error.status}, ${error.error}` };
+    return { status: error.status, code: error.error, reason: `HTTP ${error.status}, ${error.error}`, headers };
   }
   const { status } = (cause instanceof Response ? cause : error) as { status?: number };
-  if (status && status !== 200) return { status, reason: `HTTP ${status}` };
+  if (status && status !== 200) return { status, reason: `HTTP ${status}`, headers };
   if (code === 'OAUTH_TIMEOUT') return { reason: `no answer within ${TIMEOUT_SECONDS} s` };
   if (error instanceof oauth.ClientError) return { reason: 'the reply is not the JSON that OAuth defines' };
   return { reason: (cause as NodeJS.ErrnoException | undefined)?.code ?? 'the request failed' };

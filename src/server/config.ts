@@ -1,3 +1,4 @@
+import type { Outbound } from '../http/outbound.ts';
 import type { ServiceSettings } from '../observations/settings.ts';
 import type { BackendSettings } from '../storage/backend.ts';
 import { DEFAULT_BUDGET_BYTES } from '../storage/budget.ts';
@@ -6,6 +7,7 @@ import { baseUrlsOf, isLoopback } from './settings/addresses.ts';
 import { type AuthSettings, authWarnings, chooseAuth } from './settings/auth-config.ts';
 import { chooseBackend, unusedSettings } from './settings/backend-config.ts';
 import { chooseDashboard, type DashboardSettings } from './settings/dashboard-config.ts';
+import { chooseOutbound } from './settings/outbound-config.ts';
 import {
   type Environment,
   type Flags,
@@ -48,8 +50,11 @@ export function readConfig(env: Environment, flags: Flags = {}): Config {
   const settings = readSettings(env, flags);
   const { LASTN_HOST: host, LASTN_PORT: port, LASTN_BASE_URL: baseUrl } = settings;
   const backend = chooseBackend(settings, flags);
-  const source = chooseSource(settings, flags);
-  const auth = chooseAuth({ ...settings, LASTN_SOURCE_URL: source?.url });
+  // Only where requests go out, so that another program's proxy variable cannot stop an import.
+  const outbound = (): Outbound => chooseOutbound(settings, env);
+  const source = chooseSource(settings, flags, outbound);
+  const tokens = chooseAuth({ ...settings, LASTN_SOURCE_URL: source?.url });
+  const auth = tokens && { ...tokens, outbound: source?.outbound ?? outbound() };
   return {
     host,
     port,

@@ -11,6 +11,7 @@ import { Turn } from './progress/turn.ts';
 import type { Reporter } from './reporter.ts';
 import type { SourceSettings } from './settings.ts';
 import { Lister } from './source/lister.ts';
+import { Pace } from './source/pace.ts';
 import { Searcher } from './source/search.ts';
 import { Source } from './source/source.ts';
 import { SourceError } from './source/source-error.ts';
@@ -29,6 +30,8 @@ export interface FollowerOptions {
   readonly allowDeletes?: boolean;
 }
 
+const MOST_VERIFICATIONS = 2;
+
 type Problem = 'roundProblem' | 'verifyProblem';
 
 /** Failures whose messages concern servers and disks, and so may be logged. */
@@ -43,6 +46,7 @@ export class Follower {
 
   private constructor(
     private readonly options: FollowerOptions,
+    private readonly pace: Pace,
     /** From the first contact, for the first turn. */
     private connected: Source | undefined,
   ) {
@@ -54,19 +58,22 @@ export class Follower {
    * ask the source, so that a server can start while that is down.
    */
   static async open(options: FollowerOptions): Promise<Follower> {
-    const { backend, settings, signal, allowDeletes } = options;
-    if (await checkStore(backend, settings.url)) {
-      if (!allowDeletes) checkNotNarrower(coverageOf(settings), (await LoadedParts.read(backend.keyValues)).begun);
+    const { backend, settings, signal, allowDeletes, reporter } = options;
+    const pace = new Pace(settings.requestsASecond, (message) => reporter.note(message));
+    const state = await checkStore(backend, settings.url);
+    if (state) {
+      const { begun } = await LoadedParts.read(backend.keyValues);
+      if (!allowDeletes) checkNotNarrower(coverageOf(settings, state.linked), begun);
       // A source that is down may come back. A key file that cannot be read is a mistake.
       if (settings.credentials?.kind === 'key')
         (await import('./source/credentials.ts')).clientOf(settings.credentials);
-      return new Follower(options, undefined);
+      return new Follower(options, pace, undefined);
     }
-    const source = await Source.connect(settings, signal);
+    const source = await Source.connect(settings, pace, signal);
     const statusUrl = await tryOut(source);
     await bindStore(backend, settings);
     if (statusUrl) await saveJob(backend.keyValues, { statusUrl, stored: 0 });
-    return new Follower(options, source);
+    return new Follower(options, pace, source);
   }
 
   /** One round, and a verification if it is asked for or due. Throws what kept either from finishing. */
@@ -76,12 +83,17 @@ export class Follower {
     try {
       const rounds = await this.begin(turn);
       await rounds.run();
-      if (!verify && !rounds.verificationIsDue) return;
-      step = 'verifyProblem';
-      await rounds.verify();
-      // The source went on meanwhile, and its pages may have been older than a delete.
-      step = 'roundProblem';
-      await rounds.run();
+      if (rounds.exportsOnly) return;
+      for (let done = 0; done === 0 ? verify || rounds.verificationIsDue : turn.state.verifyOwed; done++) {
+        step = 'verifyProblem';
+        if (done === MOST_VERIFICATIONS) {
+          throw new SourceError("The copy may be incomplete. The source's lists of what has changed may skip entries.");
+        }
+        await rounds.verify({ asked: verify });
+        // The source went on meanwhile, and its pages may have been older than a delete.
+        step = 'roundProblem';
+        await rounds.run();
+      }
     } catch (error) {
       if (turn.signal.aborted && !this.options.signal.aborted) {
         throw new LastnError('conflict', 'Another process has taken over following the source.');
@@ -114,31 +126,32 @@ export class Follower {
     reporter.note(`Following ${settings.url}.`);
     while (!turn.signal.aborted) {
       const began = performance.now();
-      const retryAfterMs = await this.attempt(turn, 'roundProblem', async () => {
+      await this.attempt(turn, 'roundProblem', async () => {
         rounds ??= await this.begin(turn);
         await rounds.run({ prompt: true });
       });
       if (rounds?.verificationIsDue && !verifying) {
-        verifying = this.attempt(turn, 'verifyProblem', rounds.verify.bind(rounds)).finally(() => {
+        verifying = this.attempt(turn, 'verifyProblem', rounds.verify.bind(rounds, {})).finally(() => {
           verifying = undefined;
         });
       }
-      await pause(Math.max(retryAfterMs, began + settings.intervalMs - performance.now()), turn.signal);
+      // A first load that was in doubt is complete only with the round after its verification, which need not wait.
+      const next = pause(began + (rounds ?? settings).intervalMs - performance.now(), turn.signal);
+      const settled = turn.state.verifyOwed && verifying?.then(() => (turn.state.verifyOwed ? next : undefined));
+      await (settled && turn.state.syncedAt === undefined ? Promise.race([next, settled]) : next);
     }
     await Promise.all([verifying, rounds?.idle()]);
   }
 
-  /** Makes a failure known instead of throwing it. Returns how long the source asks to be left alone. */
-  private async attempt(turn: Turn, kind: Problem, step: () => Promise<void>): Promise<number> {
+  /** Makes a failure known instead of throwing it. */
+  private async attempt(turn: Turn, kind: Problem, step: () => Promise<void>): Promise<void> {
     try {
       await step();
       if (this.reported.delete(kind)) this.options.reporter.note('The problem with following the source has passed.');
-      return 0;
     } catch (error) {
-      if (turn.signal.aborted) return 0;
+      if (turn.signal.aborted) return;
       this.report(kind, error);
       await turn.save({ [kind]: problemOf(error) }).catch(() => {});
-      return (error instanceof SourceError && error.circumstances.retryAfterMs) || 0;
     }
   }
 
@@ -161,7 +174,7 @@ export class Follower {
   private async begin(turn: Turn): Promise<Rounds> {
     const { backend, settings, service, reporter, allowDeletes = false } = this.options;
     const { store, keyValues } = backend;
-    const source = this.connected?.until(turn.signal) ?? (await Source.connect(settings, turn.signal));
+    const source = this.connected?.until(turn.signal) ?? (await Source.connect(settings, this.pace, turn.signal));
     this.connected = undefined;
     return new Rounds({
       source,
@@ -178,8 +191,8 @@ export class Follower {
 }
 
 /** A Group's members are filled in by each round. */
-function coverageOf({ patients, categories }: SourceSettings): Coverage {
-  return new Coverage(patients && new Set(patients), categories);
+function coverageOf({ patients, categories }: SourceSettings, linked: readonly string[] = []): Coverage {
+  return new Coverage(patients && new Set([...patients, ...linked]), categories);
 }
 
 /** Any caller may read it, so it says nothing of the store's servers. */
@@ -189,5 +202,5 @@ function problemOf(error: unknown): string {
 }
 
 function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
-  return sleep(milliseconds, undefined, { signal }).catch(() => {});
+  return sleep(Math.max(0, milliseconds), undefined, { signal }).catch(() => {});
 }

@@ -73,9 +73,16 @@ export async function contentsOf({ store }: Backend): Promise<Record<string, any
 /** `settings` are the `LASTN_SOURCE_` variables, without that prefix. */
 export interface Run {
   settings?: Record<string, string>;
+  /** Other variables. */
+  env?: Record<string, string>;
   verify?: boolean;
   allowDeletes?: boolean;
   signal?: AbortSignal;
+}
+
+export function configOf({ url }: { url: string }, settings: Record<string, string> = {}, env = {}) {
+  const named = Object.entries({ URL: url, INTERVAL_MS: '10', MAX_REQUESTS_PER_SECOND: '10000', ...settings });
+  return readConfig({ ...env, ...Object.fromEntries(named.map(([name, value]) => [`LASTN_SOURCE_${name}`, value])) });
 }
 
 /** Opening a store takes longer than most of these tests, so each leaves its own empty for the next. */
@@ -115,9 +122,8 @@ export async function copyOf(source: { url: string; everWritten?: Set<string> },
     if (heard.unexpected.length > 0) throw heard.unexpected[0];
   });
 
-  function open({ settings, allowDeletes, signal = new AbortController().signal }: Run = {}) {
-    const named = Object.entries({ URL: source.url, INTERVAL_MS: '10', ...usual, ...settings });
-    const config = readConfig(Object.fromEntries(named.map(([name, value]) => [`LASTN_SOURCE_${name}`, value])));
+  function open({ settings, env, allowDeletes, signal = new AbortController().signal }: Run = {}) {
+    const config = configOf(source, { ...usual, ...settings }, env);
     const reporter = {
       note: (message: string) => heard.notes.push(message),
       warn: (message: string) => heard.warnings.push(message),

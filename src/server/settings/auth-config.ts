@@ -1,4 +1,5 @@
 import { LastnError } from '../../fhir/errors.ts';
+import type { Outbound } from '../../http/outbound.ts';
 import { isLoopback } from './addresses.ts';
 import {
   choice,
@@ -55,6 +56,8 @@ export interface AuthSettings {
   readonly authorizationEndpoint?: string;
   readonly tokenEndpoint?: string;
   readonly capabilities?: readonly string[];
+  /** How the issuer is reached. */
+  readonly outbound?: Outbound;
 }
 
 export interface IntrospectionSettings {

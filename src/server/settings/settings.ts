@@ -3,6 +3,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import { DEFAULT_SETTINGS } from '../../observations/settings.ts';
 import { AUTH_SETTINGS } from './auth-config.ts';
 import { DASHBOARD_SETTINGS } from './dashboard-config.ts';
+import { OUTBOUND_SETTINGS } from './outbound-config.ts';
 import {
   BASE_URL,
   CODINGS,
@@ -51,6 +52,7 @@ export const SETTINGS = {
   LASTN_INDEX_REPLICAS: defaulted(wholeNumber(0, 100), 1),
 
   ...SOURCE_SETTINGS,
+  ...OUTBOUND_SETTINGS,
 
   ...AUTH_SETTINGS,
   LASTN_CORS_ORIGINS: optional(listOf(ORIGIN)),

@@ -1,4 +1,7 @@
+import { textOf } from '../../fhir/elements.ts';
+import { isObject } from '../../fhir/json.ts';
 import { isId } from '../../fhir/references.ts';
+import { parsedOrNull } from '../../sync/source/failures.ts';
 import {
   BASE_URL,
   choice,
@@ -24,6 +27,22 @@ function idOf(type: string): Kind<string> {
   };
 }
 
+/** These belong to the connection, or decide what the source answers. */
+const OWN_HEADERS = /^(host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding|proxy-.*|accept.*)$/i;
+
+const HEADERS: Kind<Readonly<Record<string, string>>> = {
+  form: 'a JSON object of headers in ASCII, as in {"X-Api-Key": "…"}, without Host, Accept or those of the connection',
+  read(text) {
+    const headers = parsedOrNull(text);
+    if (!isObject(headers)) return undefined;
+    const entries = Object.entries(headers).map(([name, value]) => [name.toLowerCase(), textOf(value) ?? ''] as const);
+    const isValid = entries.every(
+      ([name, value]) => /^[\w!#$%&'*+.^`|~-]+$/.test(name) && !OWN_HEADERS.test(name) && /^[ -~]+$/.test(value),
+    );
+    return isValid ? Object.fromEntries(entries) : undefined;
+  },
+};
+
 /** The variables for following a FHIR server. */
 export const SOURCE_SETTINGS = {
   LASTN_SOURCE_URL: optional(BASE_URL),
@@ -32,11 +51,15 @@ export const SOURCE_SETTINGS = {
   LASTN_SOURCE_CATEGORIES: optional(listOf(TEXT)),
   LASTN_SOURCE_LOAD: defaulted(choice('search', 'export'), 'search'),
   LASTN_SOURCE_PAGE_SIZE: defaulted(wholeNumber(1, 10_000), 1000),
-  LASTN_SOURCE_INTERVAL_MS: defaulted(wholeNumber(10, DAY_MS), 5000),
+  LASTN_SOURCE_INTERVAL_MS: optional(wholeNumber(10, DAY_MS)),
+  LASTN_SOURCE_MAX_REQUESTS_PER_SECOND: defaulted(wholeNumber(1, 10_000), 20),
+  LASTN_SOURCE_EXPORT_WAIT_MS: defaulted(wholeNumber(10, 30 * DAY_MS), DAY_MS / 4),
   LASTN_SOURCE_OVERLAP_MS: defaulted(wholeNumber(0, DAY_MS), 120_000),
   LASTN_SOURCE_VERIFY_INTERVAL_MS: optional(wholeNumber(10, 365 * DAY_MS)),
 
   LASTN_SOURCE_TOKEN: optional(matching(/^[!-~]+$/, 'the token alone, without "Bearer" or spaces')),
+  LASTN_SOURCE_TOKEN_FILE: optional(TEXT),
+  LASTN_SOURCE_HEADERS: optional(HEADERS),
   LASTN_SOURCE_CLIENT_ID: optional(TEXT),
   LASTN_SOURCE_CLIENT_SECRET: optional(TEXT),
   LASTN_SOURCE_PRIVATE_KEY: optional(matching(/^(?!-----|\{).+$/, 'the path of a file that holds the key')),

@@ -33,7 +33,7 @@ export class IntrospectedTokens {
     private readonly settings: IntrospectionSettings,
     warn: Warn,
   ) {
-    this.endpoint = new IntrospectionEndpoint(auth.issuer, settings, warn);
+    this.endpoint = new IntrospectionEndpoint(auth, settings, warn);
   }
 
   /** The claims may be remembered ones, so the caller must check `exp`. */

@@ -1,9 +1,10 @@
 import { type ClientAuth, type Configuration, tokenIntrospection } from 'openid-client';
 import { LastnError } from '../../fhir/errors.ts';
+import { Outbound } from '../../http/outbound.ts';
 import { authenticationAt, OwnToken, oauthClient, oauthFailure } from '../../oauth/client.ts';
 import { readClientKey } from '../../oauth/client-key.ts';
 import type { Warn } from '../../storage/backend.ts';
-import type { IntrospectionSettings } from '../settings/auth-config.ts';
+import type { AuthSettings, IntrospectionSettings } from '../settings/auth-config.ts';
 import type { Claims } from './token-claims.ts';
 
 /** Asks the issuer about a token, by RFC 7662. */
@@ -14,15 +15,15 @@ export class IntrospectionEndpoint {
 
   /** Throws `setup` if the client's key cannot be used. */
   constructor(
-    issuer: string,
+    { issuer, outbound = new Outbound() }: AuthSettings,
     { endpoint, client: { id, secret, keyFile, keyId }, ownToken }: IntrospectionSettings,
     private readonly warn: Warn,
   ) {
     const key = keyFile ? readClientKey(keyFile, 'LASTN_AUTH_CLIENT_KEY', keyId) : undefined;
     const credentials = { id, secret, key };
-    this.ownToken = ownToken && new OwnToken(ownToken.endpoint, credentials, ownToken.scope);
+    this.ownToken = ownToken && new OwnToken(outbound, ownToken.endpoint, credentials, ownToken.scope);
     const authentication = this.ownToken ? asBearer(this.ownToken) : authenticationAt(endpoint, credentials);
-    this.client = oauthClient(endpoint, id, authentication, issuer);
+    this.client = oauthClient(outbound, endpoint, id, authentication, issuer);
   }
 
   /** Throws `unavailable`: a token is not wrong because its issuer cannot be asked. */

@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createLocalJWKSet, type JWTVerifyGetKey } from 'jose';
 import { LastnError } from '../../fhir/errors.ts';
+import { Outbound } from '../../http/outbound.ts';
 import type { Warn } from '../../storage/backend.ts';
 
 /** However many strange tokens come, the issuer is asked no more often than this. */
@@ -23,6 +24,7 @@ export class SigningKeys {
   constructor(
     private readonly source: URL | string,
     private readonly warn: Warn,
+    private readonly outbound = new Outbound(),
   ) {}
 
   /** The same function for as long as the keys are the same. */
@@ -62,7 +64,10 @@ export class SigningKeys {
 
   private async read(): Promise<string> {
     if (typeof this.source === 'string') return readFile(this.source, 'utf8');
-    const response = await fetch(this.source, { redirect: 'manual', signal: AbortSignal.timeout(FETCH_TIMEOUT_MS) });
+    const response = await this.outbound.fetch(this.source, {
+      redirect: 'manual',
+      signal: AbortSignal.timeout(FETCH_TIMEOUT_MS),
+    });
     const text = await response.text();
     if (response.status !== 200) throw Object.assign(new Error(), { code: `HTTP ${response.status}` });
     return text;

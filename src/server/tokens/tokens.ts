@@ -50,7 +50,7 @@ export function connectionTokenOf(params: unknown): string | undefined {
 
 /** With both keys and introspection, a JWT is checked here and only other tokens go to the issuer. */
 export function createTokenVerifier(auth: AuthSettings, baseUrls: readonly string[], warn: Warn): TokenVerifier {
-  const signed = auth.jwks ? new SignedTokens(auth, new SigningKeys(auth.jwks, warn)) : undefined;
+  const signed = auth.jwks ? new SignedTokens(auth, new SigningKeys(auth.jwks, warn, auth.outbound)) : undefined;
   const introspected = auth.introspection && new IntrospectedTokens(auth, auth.introspection, warn);
   const callers = new WeakMap<Claims, VerifiedCaller>();
   return {

@@ -1,18 +1,22 @@
+import { LRUCache } from 'lru-cache';
 import { LastnError } from '../../fhir/errors.ts';
-import { type ResourceKey, referenceTo } from '../../fhir/references.ts';
+import { type JsonObject, parseJson } from '../../fhir/json.ts';
+import { isId, type ResourceKey, referenceTo } from '../../fhir/references.ts';
 import type { ServiceSettings } from '../../observations/settings.ts';
 import { BulkLoader } from '../../observations/writes/bulk-load.ts';
 import { deletionOf } from '../../observations/writes/prepared-resource.ts';
 import { chunksOf } from '../../storage/batches.ts';
 import type { ResourceRecord, ResourceStore } from '../../storage/resource-store.ts';
 import { forEachAtOnce } from '../at-once.ts';
+import { linksOf } from '../source/patient-links.ts';
 import { isDigest, type Sighting } from '../source/sighting.ts';
 import type { Source } from '../source/source.ts';
-import type { Coverage } from './coverage.ts';
+import { DECLINED, hasStatus } from '../source/source-error.ts';
+import { type Coverage, patientOf } from './coverage.ts';
 import { Decider, type Decision, type Evidence, withSourceVersion } from './decision.ts';
 import { storeDeadline } from './entries.ts';
 import type { Rejections } from './rejections.ts';
-import { compareStamps } from './stamps.ts';
+import { compareStamps, sourceVersionOf } from './stamps.ts';
 
 export interface Counts {
   created: number;
@@ -22,13 +26,16 @@ export interface Counts {
 
 /** What a walk through a history remembers from page to page. */
 export interface Withdrawn {
-  add(sighting: Sighting): void;
+  add(sighting: Sighting): unknown;
   has(sighting: Sighting): boolean;
 }
 
 const ATTEMPTS = 20;
 const RECORDS_A_PAGE = 1000;
 const READS_A_COMMIT = 100;
+const MOST_REMEMBERED = 50_000;
+/** With this many subjects in a row that have no Patient, the source just keeps results without them. */
+const MOST_ABSENT_SUBJECTS = 20;
 
 /**
  * The store as a copy of the source. Each write replaces only the record that it was decided from, so rounds,
@@ -36,6 +43,10 @@ const READS_A_COMMIT = 100;
  */
 export class Copy {
   private readonly decider: Decider;
+  /** Unclear entries that a read has settled, and subjects that were looked for. The overlap shows each many times. */
+  private readonly settled = new LRUCache<string, true>({ max: MOST_REMEMBERED });
+  /** Patients that changed resources name: those that should be stored, and those that should be stored as merged. */
+  private readonly mentioned = { subjects: new Set<string>(), retired: new Set<string>() };
 
   constructor(
     private readonly store: ResourceStore,
@@ -50,19 +61,96 @@ export class Copy {
 
   /** Resolves once all that is new in them is durable. */
   async take(sightings: readonly Sighting[], evidence: Evidence, withdrawn?: Withdrawn): Promise<void> {
+    const entryOf = (sighting: Sighting): string | undefined =>
+      sighting.unclear && (sighting.stamp.version ?? sighting.stamp.time) !== undefined
+        ? `${referenceTo(sighting)} ${sourceVersionOf({ stamp: sighting.stamp, rejected: false })}`
+        : undefined;
     const { newest, doubts } = newestOf(sightings);
-    await this.write(newest, (open, records) =>
+    const unsettled = newest.filter((sighting) => evidence.verifying || !this.settled.has(entryOf(sighting) ?? ''));
+    await this.write(unsettled, (open, records) =>
       open.map((sighting, i) => {
         const decision = this.decider.decide(sighting, records[i], evidence);
         // The store keeps no trace of a delete or move of what it never held, though earlier versions may follow.
         const superseded = (decision.change || decision.rejection) && withdrawn?.has(sighting);
+        if (decision.change || evidence.verifying) this.noteMentions(sighting);
         if (!decision.doubt && !superseded) return [sighting, decision];
         doubts.push(sighting);
         return [sighting, {}];
       }),
     );
-    for (const sighting of sightings) if (withdrawn && !this.coverage.wants(sighting)) withdrawn.add(sighting);
+    for (const sighting of sightings) {
+      if (withdrawn && (sighting.unclear || !this.coverage.wants(sighting))) withdrawn.add(sighting);
+    }
     await this.reread(doubts, evidence.verifying);
+    for (const entry of unsettled.map(entryOf)) if (entry) this.settled.set(entry, true);
+  }
+
+  /** Reads the Patients that were mentioned and that a search may hide, as some servers do with merged ones. */
+  async readMentioned({ verifying = false } = {}): Promise<void> {
+    const { subjects, retired } = this.mentioned;
+    const read = (id: string): Promise<void> =>
+      this.reread([{ type: 'Patient', id }]).catch((error) => {
+        if (!hasStatus(error, DECLINED)) throw error;
+      });
+    let absent = 0;
+    for (const ids of chunksOf([...subjects], RECORDS_A_PAGE)) {
+      const records = await this.patients(ids);
+      for (const [i, id] of ids.entries()) {
+        if (!records[i]?.json && absent < MOST_ABSENT_SUBJECTS && (verifying || !this.settled.has(id))) {
+          await read(id);
+          absent = (await this.patients([id]))[0]?.json ? 0 : absent + 1;
+          this.settled.set(id, true);
+        }
+        subjects.delete(id);
+      }
+    }
+    // Reading one may add the next of a chain.
+    for (const id of retired) {
+      if ((await this.survivorsOf([id])).length === 0) await read(id);
+      retired.delete(id);
+    }
+  }
+
+  /** These Patients, and all that the stored records say they were merged with. */
+  async withLinked(patients: Iterable<string>): Promise<Set<string>> {
+    const all = new Set(patients);
+    for (let unread = [...all]; unread.length > 0; ) {
+      unread = (await this.linksFrom(unread)).filter((id) => all.size < all.add(id).size);
+    }
+    return all;
+  }
+
+  /** Whom the stored records say that these Patients were merged into. */
+  async survivorsOf(patients: Iterable<string>): Promise<string[]> {
+    return this.linksFrom([...patients], ['replaced-by']);
+  }
+
+  private async linksFrom(patients: readonly string[], types?: string[]): Promise<string[]> {
+    const links: string[] = [];
+    for (const ids of chunksOf(patients, RECORDS_A_PAGE)) {
+      for (const record of await this.patients(ids)) {
+        if (record?.json?.includes('"replace')) links.push(...linksOf(parseJson(record.json) as JsonObject, [], types));
+      }
+    }
+    return links;
+  }
+
+  private patients(ids: readonly string[]): Promise<readonly (ResourceRecord | undefined)[]> {
+    return this.store.read(
+      ids.map((id) => ({ type: 'Patient', id })),
+      storeDeadline(),
+    );
+  }
+
+  /** Patients who are followed by name are read by id anyway. */
+  private noteMentions(sighting: Sighting): void {
+    if (this.coverage.patients || !sighting.resource) return;
+    const subject = sighting.type === 'Observation' && patientOf(sighting);
+    if (subject && isId(subject)) this.mentioned.subjects.add(subject);
+    if (sighting.type !== 'Patient') return;
+    const { baseUrls } = this.source;
+    for (const id of linksOf(sighting.resource, baseUrls, ['replaced-by'])) this.mentioned.subjects.add(id);
+    for (const id of linksOf(sighting.resource, baseUrls, ['replaces'])) this.mentioned.retired.add(id);
   }
 
   /** Makes the records of these resources what a read of the source says. */
@@ -73,7 +161,9 @@ export class Copy {
         const decided: [Sighting, Decision][] = [];
         await forEachAtOnce([...open.entries()], async ([i, key]) => {
           const { sighting } = await this.source.read(key);
-          decided[i] = [sighting, this.decider.decide(sighting, records[i], { from: 'read', verifying })];
+          const decision = this.decider.decide(sighting, records[i], { from: 'read', verifying });
+          if (decision.change) this.noteMentions(sighting);
+          decided[i] = [sighting, decision];
         });
         return decided;
       });

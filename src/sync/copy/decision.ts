@@ -39,6 +39,11 @@ export class Decider {
     if (record?.json && !held && record.type === DEFINITION) return this.besideLocal(sighting, record);
 
     const present = !!record?.json || !!held?.rejected;
+    if (sighting.unclear) {
+      const order = held && compareStamps(sighting.stamp, held.stamp);
+      const isKnown = order === 'older' || (order === 'same' && sighting.stamp.version !== undefined);
+      return isKnown && !evidence.verifying ? NOTHING : DOUBT;
+    }
     if (!wanted && !present) return evidence.from === 'read' ? { rejection: null } : NOTHING;
     const order = orderOf(sighting, held, evidence);
     if (evidence.from === 'read') {

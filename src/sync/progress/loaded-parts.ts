@@ -1,7 +1,7 @@
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
 import { entriesUnder, setEntry } from '../copy/entries.ts';
 import type { Part } from '../source/lister.ts';
-import type { Bookmark } from '../source/search.ts';
+import type { Bookmark } from '../source/paging.ts';
 
 const PREFIX = 'source/part/';
 
@@ -48,7 +48,7 @@ export class LoadedParts {
 
   /** Has it loaded again from its start. */
   async reset(part: Part): Promise<void> {
-    if (this.entries.has(keyOf(part))) await this.set(part, { count: 0 });
+    if (this.entries.has(keyOf(part))) await this.set(part, {});
   }
 
   async forget(part: Part): Promise<void> {

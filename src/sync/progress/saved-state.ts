@@ -21,12 +21,16 @@ export interface SavedState extends SourceState {
   readonly since?: number;
   /** The Group whose members were last followed. */
   readonly group?: string;
+  /** Patients who are followed only because they were merged with one who is. */
+  readonly linked?: readonly string[];
+  /** When the last export began whose files are all stored, and how long that took. */
+  readonly lastExport?: { readonly beganAt: number; readonly tookMs: number };
   /** Resources that are no longer followed may still be stored. */
   readonly removing?: boolean;
-  /** A load took several pages, and no round has yet shown that the source stood still meanwhile. */
+  /** A load went on from a saved page, and no round has yet shown that the source stood still meanwhile. */
   readonly paged?: boolean;
-  /** A load may have missed resources that no round will show. */
-  readonly verifyOwed?: boolean;
+  /** The copy may lack what no round will show, and is not fresh until it is verified. Each new doubt is a new value. */
+  readonly verifyOwed?: number | true;
   /** When the last verification ended, or else the first load, and how long it took. */
   readonly lastListing?: { readonly endedAt: number; readonly tookMs: number };
 }

@@ -86,6 +86,16 @@ export class Turn {
     });
   }
 
+  /** Keeps the copy from counting as fresh until a verification that begins after now has passed. */
+  oweVerification(): Promise<void> {
+    return this.update((state) => ({ ...state, verifyOwed: Number(state.verifyOwed ?? 0) + 1 }));
+  }
+
+  /** `owed` is what the state said when the verification began. A doubt that came later remains. */
+  settleVerification(owed: SavedState['verifyOwed']): Promise<void> {
+    return this.update((state) => (state.verifyOwed === owed ? { ...state, verifyOwed: undefined } : state));
+  }
+
   /** Makes rounds begin no later than this time of the source's clock. */
   async lowerSince(time: number): Promise<void> {
     if (time >= (this.saved.since ?? Infinity)) return;

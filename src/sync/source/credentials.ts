@@ -1,3 +1,4 @@
+import { readFile } from 'node:fs/promises';
 import { listOf, objectOf, objectsOf, textOf } from '../../fhir/elements.ts';
 import { isObject, type JsonObject } from '../../fhir/json.ts';
 import { type OAuthCredentials, OwnToken, oauthFailure } from '../../oauth/client.ts';
@@ -5,9 +6,10 @@ import { readClientKey } from '../../oauth/client-key.ts';
 import type { Credentials, SourceSettings } from '../settings.ts';
 import { parsedOrNull } from './failures.ts';
 import { isAsSafe, SourceHttp, type Tokens } from './http.ts';
+import { type Pace, waitAskedBy } from './pace.ts';
 import { DECLINED, hasStatus, SourceError } from './source-error.ts';
 
-type Client = Exclude<Credentials, { kind: 'bearer' }>;
+type Client = Exclude<Credentials, { kind: 'bearer' | 'file' }>;
 
 /** Throws for a key file that cannot be used. */
 export function clientOf(client: Client): OAuthCredentials {
@@ -15,21 +17,39 @@ export function clientOf(client: Client): OAuthCredentials {
   return { id: client.clientId, key: readClientKey(client.keyFile, 'LASTN_SOURCE_PRIVATE_KEY', client.keyId) };
 }
 
-export async function tokensFor(settings: SourceSettings, signal: AbortSignal): Promise<Tokens | undefined> {
+export async function tokensFor(
+  settings: SourceSettings,
+  pace: Pace,
+  signal: AbortSignal,
+): Promise<Tokens | undefined> {
   const { credentials } = settings;
   if (!credentials) return undefined;
   if (credentials.kind === 'bearer') return { current: async () => credentials.token, discard: () => false };
+  // The file is read for each request, so a refused token is replaced as soon as there is another.
+  if (credentials.kind === 'file') return { current: () => tokenIn(credentials.file), discard: () => true };
 
   const client = clientOf(credentials);
-  const http = new SourceHttp(settings, undefined, signal);
+  const http = new SourceHttp(settings, undefined, pace, signal);
   const known = credentials.tokenUrl && credentials.scope;
   const smart = known ? undefined : await publicDocument(http, settings.url, '.well-known/smart-configuration');
   const endpoint = credentials.tokenUrl ?? (await discoverEndpoint(http, settings.url, smart));
   const scopes = credentials.scope ? [credentials.scope] : usualScopes(settings, smart);
   return renewedTokens(
+    settings,
     endpoint,
-    scopes.map((scope) => new OwnToken(endpoint, client, scope)),
+    scopes.map((scope) => new OwnToken(settings.outbound, endpoint, client, scope)),
   );
+}
+
+async function tokenIn(file: string): Promise<string> {
+  // Whatever renews the file may be in the middle of writing it.
+  const unusable = (reason: string): SourceError =>
+    new SourceError(`LASTN_SOURCE_TOKEN_FILE ${reason}.`, { transient: true });
+  const text = await readFile(file, 'utf8').catch(({ code }: NodeJS.ErrnoException) => {
+    throw unusable(`cannot be read: ${code}`);
+  });
+  if (/^[!-~]+$/.test(text.trim())) return text.trim();
+  throw unusable('must hold the token alone, without "Bearer" or spaces');
 }
 
 /** Two choices, since many issuers know no scope for ObservationDefinition. */
@@ -42,7 +62,7 @@ function usualScopes({ group }: SourceSettings, smart: JsonObject | undefined): 
 }
 
 /** Uses the first of `choices` whose scope the issuer accepts. */
-function renewedTokens(endpoint: string, choices: readonly OwnToken[]): Tokens {
+function renewedTokens({ outbound }: SourceSettings, endpoint: string, choices: readonly OwnToken[]): Tokens {
   let chosen = 0;
   const current = async (choice: number): Promise<string> => {
     try {
@@ -50,12 +70,18 @@ function renewedTokens(endpoint: string, choices: readonly OwnToken[]): Tokens {
       chosen = choice;
       return token;
     } catch (error) {
-      const { status, code, reason } = oauthFailure(error);
+      const { status, code, reason, headers } = oauthFailure(error);
       if (code === 'invalid_scope' && choice + 1 < choices.length) return current(choice + 1);
-      const transient = status === undefined || status === 429 || status >= 500;
+      const failed = `${endpoint} gave no token for the source`;
+      if (error instanceof TypeError) {
+        const network = outbound.explain(error, new URL(endpoint));
+        throw new SourceError(`${failed}: ${network.reason}.`, { transient: network.transient });
+      }
+      const transient = status === undefined || status === 408 || status === 429 || status >= 500;
+      const retryAfterMs = status && headers && waitAskedBy({ status, headers });
       const check = code === 'invalid_scope' ? 'LASTN_SOURCE_SCOPE' : 'LASTN_SOURCE_CLIENT_ID and its secret or key';
       const advice = transient ? '' : ` Check ${check}.`;
-      throw new SourceError(`${endpoint} gave no token for the source: ${reason}.${advice}`, { transient });
+      throw new SourceError(`${failed}: ${reason}.${advice}`, { transient, retryAfterMs });
     }
   };
   return {

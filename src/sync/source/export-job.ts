@@ -6,8 +6,10 @@ import { isObject, type JsonObject } from '../../fhir/json.ts';
 import { type Line, linesOf } from '../../import/files/lines.ts';
 import { inBatches } from '../../storage/batches.ts';
 import { Pipeline } from '../pipeline.ts';
-import { isWebPage, notJson, parsedOrNull, retryAfterOf } from './failures.ts';
+import { errorsIn, isWebPage, notJson, parsedOrNull } from './failures.ts';
 import { isAsSafe, type Reply } from './http.ts';
+import { withOnePort } from './links.ts';
+import { spoken, waitAskedBy } from './pace.ts';
 import { nextLinkOf } from './page.ts';
 import { idOrDigest, readJson, type Sighting, sightingOf, timeOf } from './sighting.ts';
 import type { Source } from './source.ts';
@@ -23,12 +25,14 @@ export interface ExportFile {
 export interface Manifest {
   readonly transactionTime: number | undefined;
   readonly files: readonly ExportFile[];
-  /** Whether the source says that it could not export everything. */
+  /** Whether the source says that it could not export everything, or does not say what a file holds. */
   readonly hasErrors: boolean;
 }
 
 export const EXPORTED_TYPES = ['Patient', 'Observation'];
 const LONGEST_POLL_MS = 30_000;
+/** In a job's `X-Progress`, but not as a count, such as "0 failed" or "failed: 0". */
+const FAILED = /(?<!\d )\b(failed|cancell?ed|aborted)\b(?!\W{1,2}\d)/i;
 
 /** Asks the source to begin an export, and returns the job's status URL as the source wrote it. */
 export async function startExport(source: Source): Promise<string> {
@@ -62,9 +66,11 @@ export async function manifestOf(source: Source, statusUrl: string): Promise<Man
     if (next) linked.add(next);
   }
   // A file may be on any host. But one on the host by which the source knows itself is reached as the source is.
-  const ownOrigins = [statusUrl, ...source.baseUrls].map((url) => new URL(url, status).origin);
+  const ownOrigins = [withOnePort(statusUrl), ...source.baseUrls].map(
+    (url) => (URL.canParse(url, status.href) ? new URL(url, status) : status).origin,
+  );
   const fileOf = ({ type, url: written, count }: JsonObject, { requiresAccessToken }: JsonObject): ExportFile => {
-    const text = textOf(written) ?? '';
+    const text = withOnePort(textOf(written) ?? '');
     const named = text && URL.canParse(text, status.href) ? new URL(text, `${source.settings.url}/`) : undefined;
     const internal = named && named.origin !== status.origin && ownOrigins.includes(named.origin);
     const url = internal ? source.link(text, status) : named;
@@ -79,16 +85,29 @@ export async function manifestOf(source: Source, statusUrl: string): Promise<Man
   return {
     transactionTime: timeOf(pages[0]?.transactionTime),
     files: EXPORTED_TYPES.flatMap((type) => files.filter((file) => file.type === type)),
-    hasErrors: pages.some(({ error, outcome }) => listOf(error).length + listOf(outcome).length > 0),
+    hasErrors: pages.some(
+      ({ error, outcome, output }) =>
+        listOf(error).length + listOf(outcome).length > 0 || objectsOf(output).some(({ type }) => !type),
+    ),
   };
 }
 
 async function whenDone(source: Source, url: URL): Promise<JsonObject> {
   const what = 'a request for the status of its export';
+  const { exportWaitMs } = source.settings;
+  let progress = { text: '', since: performance.now() };
   const read = async (reply: Reply): Promise<JsonObject | number> => {
-    if (reply.status === 202) return retryAfterOf(reply.headers) ?? 0;
     const text = await reply.text();
     const manifest = parsedOrNull(text);
+    if (reply.status === 202) {
+      const said = reply.headers.get('x-progress') ?? '';
+      if (said !== progress.text) progress = { text: said, since: performance.now() };
+      const detail = errorsIn(manifest) ?? (FAILED.test(said) ? said : undefined);
+      if (detail !== undefined) throw new SourceError("The source's export has failed.", { status: 500, detail });
+      if (performance.now() - progress.since < exportWaitMs) return Math.min(waitAskedBy(reply) ?? 0, exportWaitMs);
+      const stalled = `The source's export has shown no progress for ${spoken(exportWaitMs)} (LASTN_SOURCE_EXPORT_WAIT_MS).`;
+      throw new SourceError(stalled, { status: 500 });
+    }
     if (!isObject(manifest)) throw notJson(what, text);
     if (manifest.transactionTime || manifest.output) return manifest;
     throw new SourceError(`The source answered ${what} with JSON that is no manifest.`);

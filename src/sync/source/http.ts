@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { DAY } from '../../fhir/dates.ts';
 import type { SourceSettings } from '../settings.ts';
-import { httpFailure, networkFailure } from './failures.ts';
+import { httpFailure } from './failures.ts';
+import type { Pace } from './pace.ts';
 import { SourceError } from './source-error.ts';
 
 export interface Tokens {
@@ -14,6 +16,7 @@ export interface Ask {
   /** For messages, so it holds no id: "a search for Patients". */
   readonly what: string;
   readonly headers?: Readonly<Record<string, string>>;
+  /** Then it gets none of the operator's headers either. */
   readonly withoutToken?: boolean;
   /** Only an export's files may redirect to another origin. */
   readonly mayLeaveOrigin?: boolean;
@@ -21,6 +24,8 @@ export interface Ask {
 }
 
 export interface Reply {
+  /** Where it came from, after any redirects. */
+  readonly url: URL;
   readonly status: number;
   readonly headers: Headers;
   /** How long the source may have worked on it. */
@@ -30,6 +35,10 @@ export interface Reply {
 }
 
 const ATTEMPTS = 6;
+/** After a 429. With these, the backoff outlasts a quota for each minute that the source does not announce. */
+const THROTTLED_ATTEMPTS = 10;
+/** A header's shorter value, such as a tenant's number, is no secret and would be found all over a message. */
+const SHORTEST_SECRET = 4;
 const LONGEST_FIRST_BACKOFF_MS = 500;
 const MOST_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
@@ -41,15 +50,20 @@ export class SourceHttp {
   constructor(
     private readonly settings: SourceSettings,
     readonly tokens: Tokens | undefined,
+    readonly pace: Pace,
     readonly signal: AbortSignal,
   ) {}
 
   /** `read` gets a 2xx reply, and runs again if the body fails or it throws a transient error. */
-  async get<T>(ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+  get<T>(ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+    return this.retrying(ask, () => this.once(ask, read));
+  }
+
+  async retrying<T>(ask: Pick<Ask, 'attempts' | 'withoutToken'>, work: () => Promise<T>): Promise<T> {
     let renewed = false;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.once(ask, read);
+        return await work();
       } catch (error) {
         this.signal.throwIfAborted();
         if (!(error instanceof SourceError)) throw error;
@@ -58,56 +72,83 @@ export class SourceHttp {
           renewed = true;
           continue;
         }
-        if (!transient || attempt >= (ask.attempts ?? ATTEMPTS)) throw error;
+        if (transient) this.pace.hold(retryAfterMs);
+        if (!transient || attempt >= (status === 429 ? THROTTLED_ATTEMPTS : (ask.attempts ?? ATTEMPTS))) throw error;
         renewed = false;
         const backoff = Math.min(this.settings.intervalMs, LONGEST_FIRST_BACKOFF_MS) * 2 ** (attempt - 1);
-        await sleep(Math.max(retryAfterMs, (backoff * (1 + Math.random())) / 2), undefined, { signal: this.signal });
+        const wait = Math.max(Math.min(retryAfterMs, DAY), (backoff * (1 + Math.random())) / 2);
+        await sleep(wait, undefined, { signal: this.signal });
       }
     }
   }
 
   private async once<T>(ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
-    this.signal.throwIfAborted();
-    const exchange = new Exchange(ask, this.signal);
+    const { settings, tokens, pace, signal } = this;
+    signal.throwIfAborted();
+    await pace.admit(signal);
+    const token = ask.withoutToken ? undefined : await tokens?.current();
+    const exchange = new Exchange(ask, settings, signal);
     try {
-      const token = ask.withoutToken ? undefined : await this.tokens?.current();
       const started = performance.now();
-      const response = await exchange.open(token);
+      const response = await exchange.open(token, pace);
       const waitedMs = performance.now() - started;
       if (!response.ok) {
         const body = await exchange.text(response, MOST_ERROR_BYTES).catch(() => '');
-        throw httpFailure(ask.what, response, token ? body.replaceAll(token, '…') : body, !!this.tokens);
+        const sent = tokens ? 'token' : Object.keys(settings.headers).length > 0 ? 'headers' : 'nothing';
+        throw httpFailure(ask.what, response, body, sent);
       }
       const { status, headers } = response;
-      const text = (): Promise<string> => exchange.text(response, this.settings.maxDocumentBytes);
-      return await read({ status, headers, waitedMs, chunks: exchange.chunks(response), text });
+      const text = (): Promise<string> => exchange.text(response, settings.maxDocumentBytes);
+      return await read({ url: exchange.url, status, headers, waitedMs, chunks: exchange.chunks(response), text });
+    } catch (error) {
+      // A source may repeat what it was sent.
+      throw error instanceof SourceError ? error.without(secretsOf(settings, token)) : error;
     } finally {
       exchange.close();
     }
   }
 }
 
+function secretsOf({ headers }: SourceSettings, token: string | undefined): string[] {
+  const [, scheme, credentials = ''] = /^(\S+) +(.+)/.exec(headers.authorization ?? '') ?? [];
+  const password = /^basic$/i.test(scheme ?? '')
+    ? Buffer.from(credentials, 'base64').toString().replace(/.*?:/, '')
+    : '';
+  const values = [...Object.values(headers), credentials, password].filter(({ length }) => length >= SHORTEST_SECRET);
+  return [...(token ? [token] : []), ...values].sort((a, b) => b.length - a.length);
+}
+
 /** One attempt, from the request to the end of the body. */
 class Exchange {
   private readonly controller = new AbortController();
   private readonly abort = (): void => this.controller.abort();
-  private url: URL;
+  url: URL;
 
   constructor(
     private readonly ask: Ask,
+    private readonly settings: SourceSettings,
     private readonly signal: AbortSignal,
   ) {
     this.url = ask.url;
     signal.addEventListener('abort', this.abort);
   }
 
-  async open(token: string | undefined): Promise<Response> {
-    const { what, mayLeaveOrigin } = this.ask;
-    const headers = new Headers({ accept: 'application/fhir+json, application/json;q=0.9', ...this.ask.headers });
-    if (token) headers.set('authorization', `Bearer ${token}`);
+  async open(token: string | undefined, pace: Pace): Promise<Response> {
+    const { what, mayLeaveOrigin, withoutToken } = this.ask;
+    const { outbound, url: base } = this.settings;
+    const plain = { accept: 'application/fhir+json, application/json;q=0.9', ...this.ask.headers };
+    const isHome = (): boolean => this.url.origin === new URL(base).origin;
+    let credentials = {
+      ...(!withoutToken && isHome() && this.settings.headers),
+      ...(token && { authorization: `Bearer ${token}` }),
+    };
     for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+      if (redirects > 0) await pace.admit(this.signal);
+      const route =
+        isHome() || (!withoutToken && this.url.origin === this.ask.url.origin) ? outbound : outbound.anonymous;
+      const headers = { ...credentials, ...plain };
       const response = await this.waitFor(
-        fetch(this.url, { headers, redirect: 'manual', signal: this.controller.signal }),
+        route.fetch(this.url, { headers, redirect: 'manual', signal: this.controller.signal }),
       );
       const location = REDIRECTS.includes(response.status) && response.headers.get('location');
       if (!location || !URL.canParse(location, this.url.href)) return response;
@@ -120,7 +161,7 @@ class Exchange {
               'If that is a sign-in page, set credentials. If the server has moved there, name it with --source.',
           );
         }
-        headers.delete('authorization');
+        credentials = {};
       }
       this.url = next;
     }
@@ -164,7 +205,10 @@ class Exchange {
     try {
       return await network;
     } catch (error) {
-      if (!this.controller.signal.aborted) throw networkFailure(this.ask.what, this.url, error);
+      if (!this.controller.signal.aborted) {
+        const { reason, transient } = this.settings.outbound.explain(error, this.url);
+        throw new SourceError(`${this.url.origin} did not answer ${this.ask.what}: ${reason}.`, { transient });
+      }
       throw new SourceError(`${this.url.origin} was silent for ${SILENCE_MS / 1000} s on ${this.ask.what}.`);
     } finally {
       clearTimeout(timer);

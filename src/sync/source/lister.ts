@@ -10,7 +10,7 @@ export interface Part {
 }
 
 /** FHIR's own categories, then those that US Core and its servers add. */
-const USUAL_CATEGORIES = `vital-signs laboratory social-history survey exam imaging procedure therapy activity
+export const USUAL_CATEGORIES = `vital-signs laboratory social-history survey exam imaging procedure therapy activity
   sdoh functional-status disability-status cognitive-status clinical-test core-characteristics`.split(/\s+/);
 
 const WHOLE: Listing = { whole: true };
@@ -30,7 +30,11 @@ export class Lister {
     private readonly warn: (message: string) => void,
   ) {}
 
-  async list(part: Part, visit: Visit, from: Pick<SearchRequest, 'since' | 'bookmark'> = {}): Promise<Listing> {
+  history(type: string, since: number, visit: Visit): Promise<Listing> {
+    return this.searcher.search({ type, since, history: true }, visit);
+  }
+
+  async list(part: Part, visit: Visit, from: Pick<SearchRequest, 'since' | 'resume'> = {}): Promise<Listing> {
     const { type, patient, category } = part;
     if (type === 'Patient' && patient) {
       const { sighting, clock } = await this.source.read({ type, id: patient });

@@ -10,12 +10,20 @@ import { SourceError } from './source-error.ts';
 export interface Page {
   readonly sightings: readonly Sighting[];
   readonly next: string | undefined;
+  /** Of the whole listing. One that could be just the count of this page is left out. */
   readonly total: number | undefined;
+  /** The source says that it left something out, or an entry does not say which resource it is about. */
+  readonly partial?: boolean;
   /** How many entries it has, of whatever type. */
   readonly size: number;
   /** By the source's clock, a time before the request reached it. */
   readonly clock: number | undefined;
 }
+
+/** The codes of an OperationOutcome's warnings that say so. */
+const PARTIAL = ['incomplete', 'too-costly', 'timeout', 'throttled'];
+
+const STUB = ['resourceType', 'id', 'meta'];
 
 /** The earliest of the times that a reply gives for itself, since a proxy's `Date` may come from another clock. */
 export function clockOf({ headers, waitedMs }: Reply, bundle?: JsonObject): number | undefined {
@@ -45,11 +53,21 @@ export async function readPage(reply: Reply, type: string, what: string): Promis
   }
   if (bundle.resourceType !== 'Bundle')
     throw new SourceError(`The source answered ${what} with JSON that is no Bundle.`);
+  const [size, total = -1] = [listOf(bundle.entry).length, numberOf(bundle.total)];
+  const issues = entries.flatMap(({ value }) => objectsOf(objectOf(value?.resource)?.issue));
+  const isHistory = bundle.type === 'history' || reply.url.pathname.endsWith('/_history');
+  const sightings = entries.flatMap(
+    ({ value, fault }) => (value && entrySighting(type, value, isHistory, fault)) ?? [],
+  );
+  const others = entries.filter(
+    ({ value }) => ![type, undefined].includes(textOf(objectOf(value?.resource)?.resourceType)),
+  );
   return {
-    sightings: entries.flatMap((entry) => (entry.value && entrySighting(type, entry.value, entry.fault)) ?? []),
+    sightings,
     next: nextLinkOf(bundle),
-    total: numberOf(bundle.total),
-    size: listOf(bundle.entry).length,
+    total: total > size ? total : undefined,
+    partial: sightings.length + others.length < size || issues.some(({ code }) => PARTIAL.includes(String(code))),
+    size,
     clock: clockOf(reply, bundle),
   };
 }
@@ -59,20 +77,26 @@ export function nextLinkOf({ link }: JsonObject): string | undefined {
   return textOf(objectsOf(link).find(({ relation }) => relation === 'next')?.url);
 }
 
-function entrySighting(type: string, entry: JsonObject, fault: LastnError | undefined): Sighting | undefined {
+function entrySighting(type: string, entry: JsonObject, isHistory: boolean, fault?: LastnError): Sighting | undefined {
   const [resource, request, response] = [entry.resource, entry.request, entry.response].map(objectOf);
-  if (request?.method !== 'DELETE') {
-    if (resource?.resourceType !== type) return undefined;
+  const isDelete = request?.method === 'DELETE';
+  if (resource && !isDelete) {
+    if (resource.resourceType !== type) return undefined;
     const sighting = sightingOf(type, resource, fault);
+    if (!isHistory && !request && !response) return sighting;
     const created = request?.method === 'POST' || textOf(response?.status)?.startsWith('201');
-    return request || response ? { ...sighting, first: created || sighting.stamp.version === '1' } : sighting;
+    // Some servers show a delete as a stub, and not every one says so in `request`.
+    const isStub = Object.keys(resource).every((name) => STUB.includes(name));
+    const unclear = isHistory && (isStub || !request?.method || /^4/.test(textOf(response?.status) ?? ''));
+    return { ...sighting, first: created || sighting.stamp.version === '1', unclear };
   }
   const place = new RegExp(`(?:^|/)${type}/([^/?]+)(?:/_history/([^/?]+))?$`);
-  const [, id = textOf(resource?.id), version] =
-    place.exec(textOf(request.url) ?? '') ?? place.exec(textOf(entry.fullUrl) ?? '') ?? [];
+  const places = [request?.url, entry.fullUrl, response?.location].map((url) => place.exec(textOf(url) ?? ''));
+  const [, id = textOf(resource?.id), version] = places.find((each) => each) ?? [];
   const tagged = /"(.+)"/.exec(textOf(response?.etag) ?? '')?.[1];
   const stamp = { version: version ?? tagged, time: timeOf(response?.lastModified) };
-  return id === undefined ? undefined : { type, id: idOrDigest(id), stamp };
+  // An entry may also name a resource and leave it out.
+  return id === undefined ? undefined : { type, id: idOrDigest(id), stamp, unclear: !isDelete };
 }
 
 /** The text of each entry of a Bundle that is valid JSON. */

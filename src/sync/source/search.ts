@@ -1,124 +1,221 @@
-import { formatInstant } from '../../fhir/dates.ts';
+// The one check of a listing, for searches and histories alike. A listing is whole if nothing fell between its pages
+// (tally.ts) and no limit cut off its end. Where either is in doubt, it is read again in another way.
+import type { ResourceKey } from '../../fhir/references.ts';
 import type { Page } from './page.ts';
+import { type Bookmark, nameOf, Pager, type Question } from './paging.ts';
+import type { Sighting } from './sighting.ts';
 import type { Query, Source } from './source.ts';
-import { ABSENT, hasStatus, MALFORMED } from './source-error.ts';
-
-/** How far a paged search has come. It is plain data, so that it can be saved. */
-export interface Bookmark {
-  readonly next?: string;
-  /** Entries since the search was last begun. */
-  readonly count: number;
-  /** By the source's clock. A resource stamped after this may have changed since it got its place in the pages. */
-  readonly began?: number;
-  /** All that was last updated before this has been seen. It holds only while the pages are in that order. */
-  readonly reached?: number;
-  /** The latest time so far, to check that order. */
-  readonly latest?: number;
-  readonly unordered?: boolean;
-}
+import { DECLINED, hasStatus } from './source-error.ts';
+import { Tally } from './tally.ts';
+import { divide, holds, type Window } from './windows.ts';
 
 export interface Listing {
-  /** False if the pages held fewer entries than their own `total`. */
+  /** False where no way of asking gave evidence that it is whole. */
   readonly whole: boolean;
 }
 
-export interface SearchRequest {
-  readonly type: string;
-  readonly query: Query;
-  /** Only what was last updated at or after this. */
-  readonly since?: number;
-  readonly bookmark?: Bookmark;
+export interface SearchRequest extends Question {
+  /** Where an earlier process stopped, and what it stored. */
+  readonly resume?: {
+    readonly bookmark: Bookmark;
+    readonly stored: AsyncIterable<readonly (ResourceKey & Pick<Sighting, 'stamp'>)[]>;
+  };
 }
 
+/** A resource may come more than once. Only the pages of the first reading come with a bookmark. */
 export type Visit = (page: Page, bookmark?: Bookmark) => Promise<void>;
 
-/** What servers answer for a page that they have forgotten, or that belonged to an earlier token. */
-const EXPIRED = [...ABSENT, ...MALFORMED, 403, 500];
-const RESTARTS_WITHOUT_PROGRESS = 3;
-/** The largest page of the strictest servers. */
-const MODEST_COUNT = 100;
+/**
+ * - `skipped`: something may have fallen between two pages.
+ * - `cut`: the source has more than it listed.
+ * - `round`: the source pages as FHIR asks, but the listing ends where a limit might.
+ * - `unpaged`: the source gives no sign when there is more, so this could be its limit.
+ */
+type Doubt = 'skipped' | 'cut' | 'round' | 'unpaged';
 
-/** Paged searches that survive expired pages, and that leave out the options which the source turns down. */
+interface Finding {
+  readonly doubt?: Doubt;
+  /** The listing was in order of time, so only what was last updated from this on can be missing. */
+  readonly tail?: number;
+}
+
+/** One search, across all of its windows. */
+interface Course {
+  readonly visit: Visit;
+  readonly divides: boolean;
+  /** Those that are still to be listed, the earliest last. */
+  readonly windows: Window[];
+  firstLength?: number;
+  found: number;
+  /** The lengths of listings that were believed only because nothing showed a limit there. */
+  readonly believed: Set<number>;
+}
+
+const MOST_READINGS = 5;
+
+/** The source does not keep to the windows that it is asked for. */
+class UnkeptWindow extends Error {}
+
 export class Searcher {
-  /** For each type, the first of `optionsFor` that is known to work. */
-  private readonly accepted = new Map<string, number>();
+  private readonly pager: Pager;
+  /** For each kind of listing, the most entries seen in one page and in one listing. No limit is lower. */
+  private readonly records = new Map<string, { page: number; listing: number }>();
+  private readonly withoutReverse = new Set<string>();
 
-  constructor(private readonly source: Source) {}
+  constructor(private readonly source: Source) {
+    this.pager = new Pager(source);
+  }
 
   async search(request: SearchRequest, visit: Visit): Promise<Listing> {
-    let bookmark = request.bookmark ?? { count: 0 };
-    for (let stalls = 0; ; ) {
-      const before = bookmark.reached;
-      let total: number | undefined;
-      let expiry: unknown;
-      try {
-        for await (const { page, sorted } of this.pages(request, bookmark)) {
-          bookmark = advance(bookmark, page, sorted);
-          total = page.total ?? total;
-          await visit(page, bookmark);
-        }
-        if (bookmark.count >= (total ?? 0)) return { whole: true };
-      } catch (error) {
-        if (!bookmark.next || !hasStatus(error, EXPIRED)) throw error;
-        expiry = error;
-      }
-      // The pages expired or ended early. A new search takes up where they were, or else from the start.
-      const { reached, unordered } = bookmark;
-      stalls = reached !== undefined && reached !== before ? 0 : stalls + 1;
-      if (expiry && stalls > RESTARTS_WITHOUT_PROGRESS) throw expiry;
-      if (!expiry && stalls > 1) return { whole: false };
-      bookmark = { count: 0, reached, unordered };
+    const divides = !request.history && this.source.capabilities.hasLastUpdated(request.type);
+    try {
+      return { whole: await this.run(request, visit, divides) };
+    } catch (error) {
+      if (!(error instanceof UnkeptWindow)) throw error;
+      return { whole: await this.run({ ...request, resume: undefined }, (page) => visit(page), false) };
     }
   }
 
-  private async *pages(
-    { type, query, since }: SearchRequest,
-    { next, reached }: Bookmark,
-  ): AsyncGenerator<{ page: Page; sorted: boolean }> {
-    const what = `a search for ${type}s`;
-    if (next) {
-      // The bookmark already knows whether these are in order.
-      for await (const page of this.source.pages(new URL(next), type, what)) yield { page, sorted: true };
-      return;
-    }
-    const from = reached ?? since;
-    const _lastUpdated = from === undefined ? undefined : `ge${formatInstant(from)}`;
-    const choices = this.optionsFor(type);
-    for (let choice = this.accepted.get(type) ?? 0; ; choice++) {
-      const options = choices[choice];
-      let answered = false;
+  private async run(request: SearchRequest, visit: Visit, divides: boolean): Promise<boolean> {
+    const course: Course = { visit, divides, windows: [], found: 0, believed: new Set() };
+    let whole = await this.list(request, course);
+    // The latest window comes last, since that is where a resource moves when it is updated.
+    for (let window = course.windows.pop(); window; window = course.windows.pop()) {
       try {
-        for await (const page of this.source.pages(
-          this.source.url(type, { ...query, _lastUpdated, ...options }),
-          type,
-          what,
-        )) {
-          answered = true;
-          this.accepted.set(type, choice);
-          yield { page, sorted: options?._sort !== undefined };
-        }
-        return;
+        if (!(await this.list({ ...request, ...window, resume: undefined }, course))) whole = false;
       } catch (error) {
-        if (answered || choice + 1 === choices.length || !hasStatus(error, MALFORMED)) throw error;
+        throw hasStatus(error, DECLINED) ? new UnkeptWindow() : error;
       }
+    }
+    // If the windows hold more than the first listing, then its length is the source's limit after all.
+    const { found, firstLength = 0, believed } = course;
+    return whole && !(found > firstLength && believed.has(firstLength));
+  }
+
+  /** True if it is whole, or else has left that to smaller windows. */
+  private async list(request: SearchRequest, course: Course): Promise<boolean> {
+    const tally = new Tally(request.history === true);
+    try {
+      let options: Query | undefined;
+      for (let readings = 1; ; readings++) {
+        const before = tally.size;
+        const finding = await this.read(request, options, tally, course);
+        const windows = finding.doubt && course.divides && !options && windowsFor(request, finding, tally);
+        if (windows) {
+          if (finding.tail !== undefined) course.found += tally.size;
+          for (const window of windows.reverse()) course.windows.push(window);
+          return true;
+        }
+        const { doubt } = finding;
+        const uncounted = options !== undefined && options._count === undefined;
+        const gaveMore = uncounted && tally.size > before;
+        let whole = !doubt || doubt === 'round';
+        if (doubt === 'unpaged' && uncounted) whole = await this.endsThere(request, tally, gaveMore, course);
+        if (whole || (uncounted && doubt !== 'skipped') || readings === MOST_READINGS) {
+          course.found += tally.size;
+          return whole;
+        }
+        // Some servers limit only the searches that name a `_count`.
+        options = doubt === 'skipped' && !uncounted ? this.otherPages(request, tally, readings) : {};
+        tally.again();
+      }
+    } finally {
+      tally.close();
     }
   }
 
-  private optionsFor(type: string): Query[] {
-    const { settings, capabilities } = this.source;
-    const counts = [...new Set([settings.pageSize, Math.min(settings.pageSize, MODEST_COUNT)])];
-    const sorts = capabilities.hasLastUpdated(type) ? ['_lastUpdated', undefined] : [undefined];
-    return counts.flatMap((count) => sorts.map((_sort) => ({ _sort, _count: String(count) })));
+  /** One more reading, and what it leaves in doubt. */
+  private async read(
+    request: SearchRequest,
+    options: Query | undefined,
+    tally: Tally,
+    course: Course,
+  ): Promise<Finding> {
+    const resume = options ? undefined : request.resume;
+    const isWindow = request.expected !== undefined;
+    for await (const stored of resume?.stored ?? []) tally.resume(stored);
+    let last: Bookmark | undefined;
+    try {
+      for await (const { page, bookmark, startsOver } of this.pager.read(request, options, resume?.bookmark)) {
+        if (startsOver) tally.again({ brokeOff: true });
+        tally.add(page);
+        // On a later page, a resource may have changed since it got its place.
+        const placed = page.sightings.filter((sighting) => !(last && tally.isRecent(sighting)));
+        if (isWindow && placed.some(({ stamp }) => !holds(request, stamp.time ?? Number.NaN))) throw new UnkeptWindow();
+        last = bookmark;
+        await course.visit(page, options || isWindow ? undefined : bookmark);
+      }
+    } catch (error) {
+      if (!options || last || !hasStatus(error, DECLINED)) throw error;
+      if (!options._sort) return { doubt: 'cut' };
+      return this.read(request, { ...options, _sort: undefined }, tally, course);
+    }
+    if (tally.size < (request.expected ?? 0) / 2) throw new UnkeptWindow();
+    course.firstLength ??= tally.size;
+
+    const { reading } = tally;
+    if (resume) {
+      const total = (
+        await this.pager.peek(request, { ...this.pager.usualOptions(request), _count: '1', _total: 'accurate' })
+      )?.total;
+      return total === tally.size && !reading.partial ? {} : { doubt: 'skipped' };
+    }
+    const kind = `${nameOf(request)} ${!options || options._count !== undefined}`;
+    const { page = 0, listing = 0 } = this.records.get(kind) ?? {};
+    this.records.set(kind, { page: Math.max(page, reading.largestPage), listing: Math.max(listing, reading.length) });
+    if (!tally.skippedNothing) return { doubt: reading.pages === 1 ? 'cut' : 'skipped' };
+    if (reading.length < Math.max(2, reading.pages === 1 ? page : listing)) return {};
+    return this.checkEnd(request, tally, last?.latest);
+  }
+
+  /** Asks for one entry from the other end. The answer also shows whether the source says when there is more. */
+  private async checkEnd(request: SearchRequest, tally: Tally, latest: number | undefined): Promise<Finding> {
+    const { pager, withoutReverse } = this;
+    const { _sort, _total } = pager.usualOptions(request);
+    const reverses = !request.history && !withoutReverse.has(request.type);
+    let page = reverses ? await pager.peek(request, { _count: '1', _total, _sort: `-${_sort ?? '_id'}` }) : undefined;
+    if (reverses && !page) withoutReverse.add(request.type);
+    page ??= await pager.peek(request, { _count: '1', _total });
+
+    const [other] = page?.sightings ?? [];
+    const sorts = reverses && page?.size === 1 && (other?.stamp.time ?? 0) > (tally.times[0] ?? Infinity);
+    const tail = sorts ? latest : undefined;
+    // A total that has grown since is no sign of a cut.
+    const mayHaveGrown = tally.total !== undefined || (other && tally.isRecent(other) && request.history);
+    const hasMore = !mayHaveGrown && (page?.total ?? 0) > tally.size;
+    if (hasMore || page?.sightings.some((sighting) => tally.missed(sighting))) return { doubt: 'cut', tail };
+    if (tally.reading.pages === 1 && !page?.next && page?.total === undefined) return { doubt: 'unpaged', tail };
+    return isRound(tally.size) ? { doubt: 'round', tail } : {};
+  }
+
+  /** For a source that gave no sign of more, even when asked for everything. */
+  private async endsThere(request: SearchRequest, tally: Tally, gaveMore: boolean, course: Course): Promise<boolean> {
+    const count = await this.pager.peek(request, { _summary: 'count' });
+    if (count?.size === 0 && count.total !== undefined) return count.total <= tally.size;
+    // It dropped its limit along with `_count`, unless a higher one has taken its place.
+    if (gaveMore) return tally.size % 500 !== 0;
+    course.believed.add(tally.size);
+    return !isRound(tally.size);
+  }
+
+  /** Pages that end at other places, and every other time in the order of ids, which has no ties. */
+  private otherPages({ history }: SearchRequest, { reading }: Tally, readings: number): Query {
+    const size = reading.largestPage || this.source.settings.pageSize;
+    const _count = String(size > 2 ? size - 1 : size + 1);
+    return { _count, _sort: history || readings % 2 === 0 ? undefined : '_id' };
   }
 }
 
-function advance(before: Bookmark, page: Page, sorted: boolean): Bookmark {
-  const began = before.began ?? page.clock;
-  const place = { next: page.next, count: before.count + page.size, began };
-  // HAPI fixes the ids of its pages but reads their content anew, so a resource that changed since is out of order.
-  const times = page.sightings.map(({ stamp }) => stamp.time ?? Number.NaN).filter((time) => !(time >= (began ?? 0)));
-  const ordered = times.every((time, i) => time >= (times[i - 1] ?? before.latest ?? -Infinity));
-  if (!sorted || !ordered || before.unordered) return { ...place, unordered: true };
-  // The page's first time and not its last, which a late commit could have moved far ahead.
-  return { ...place, reached: times[0] ?? before.reached, latest: times.at(-1) ?? before.latest };
+function windowsFor(request: Window, { doubt, tail }: Finding, { times, size, reading }: Tally): Window[] | undefined {
+  // A resource without a time would be in no window.
+  if (times.length < size) return undefined;
+  if (tail !== undefined && times.some((time) => time < tail && holds(request, time))) {
+    return [{ since: tail, until: request.until, expected: 1 }];
+  }
+  return divide(request, times, reading.largestPage, doubt !== 'skipped');
+}
+
+/** The numbers that people choose as limits. */
+function isRound(length: number): boolean {
+  return length % 50 === 0 || (length >= 64 && Number.isInteger(Math.log2(length)));
 }

@@ -19,6 +19,8 @@ export interface Sighting extends ResourceKey {
   readonly resource?: JsonObject;
   /** A history says that this version created it. */
   readonly first?: boolean;
+  /** Only a read can tell what became of it. */
+  readonly unclear?: boolean;
   /** Why it cannot be stored, where reading it already showed that. */
   readonly fault?: LastnError;
 }

@@ -1,5 +1,7 @@
 import { LastnError } from '../../fhir/errors.ts';
 
+const LONGEST_DETAIL = 500;
+
 interface Circumstances {
   readonly status?: number;
   /** Whether the body was HTML, as when a proxy answers in the source's place. */
@@ -23,6 +25,12 @@ export class SourceError extends LastnError {
   /** The same failure, with advice after it. */
   advising(advice: string): SourceError {
     return new SourceError(`${this.message} ${advice}`, this.circumstances);
+  }
+
+  /** The same failure, without these texts in the source's own words, and with those cut to a readable length. */
+  without(secrets: readonly string[]): SourceError {
+    const detail = secrets.reduce((text, secret) => text?.replaceAll(secret, '…'), this.circumstances.detail);
+    return new SourceError(this.message, { ...this.circumstances, detail: detail?.slice(0, LONGEST_DETAIL) });
   }
 
   /** The same failure, with the resource that it concerns. */

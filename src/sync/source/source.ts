@@ -5,7 +5,9 @@ import { Capabilities } from './capabilities.ts';
 import { notJson, parsedOrNull } from './failures.ts';
 import { type Reply, SourceHttp } from './http.ts';
 import { rebase } from './links.ts';
+import type { Pace } from './pace.ts';
 import { clockOf, type Page, readPage } from './page.ts';
+import { linksOf, retiredPatient } from './patient-links.ts';
 import { readJson, type Sighting, sightingOf } from './sighting.ts';
 import { ABSENT, hasStatus, SourceError } from './source-error.ts';
 
@@ -23,12 +25,12 @@ export class Source {
   ) {}
 
   /** Throws what keeps the URL from being a FHIR server that we may ask. */
-  static async connect(settings: SourceSettings, signal: AbortSignal): Promise<Source> {
+  static async connect(settings: SourceSettings, pace: Pace, signal: AbortSignal): Promise<Source> {
     // The OAuth library takes a while to load, and an open source does not need it.
-    const tokens = settings.credentials && (await (await import('./credentials.ts')).tokensFor(settings, signal));
+    const tokens = settings.credentials && (await (await import('./credentials.ts')).tokensFor(settings, pace, signal));
+    const http = new SourceHttp(settings, tokens, pace, signal);
     // Now, so that a refused client is not taken for a wrong URL.
-    await tokens?.current();
-    const http = new SourceHttp(settings, tokens, signal);
+    if (tokens) await http.retrying({ attempts: 4 }, () => tokens.current());
     const ask = { url: new URL(`${settings.url}/metadata`), what: 'a request for metadata', attempts: 3 };
     try {
       const capabilities = await http.get(ask, async (reply) => {
@@ -44,9 +46,18 @@ export class Source {
     }
   }
 
+  /** Throws if the source is down. */
+  async checkAnswers(): Promise<void> {
+    await this.http.get({ url: this.url('metadata'), what: 'a request for metadata', attempts: 1 }, async () => {});
+  }
+
   /** The same source, for work that ends with this signal. */
   until(signal: AbortSignal): Source {
-    return new Source(this.settings, new SourceHttp(this.settings, this.http.tokens, signal), this.capabilities);
+    return new Source(
+      this.settings,
+      new SourceHttp(this.settings, this.http.tokens, this.http.pace, signal),
+      this.capabilities,
+    );
   }
 
   /** References under these are local. */
@@ -73,7 +84,21 @@ export class Source {
       if (!value) throw notJson(what, text);
       const sighting = sightingOf(type, value, fault);
       if (value.resourceType === type && sighting.id === id) return { sighting, clock: clockOf(reply) };
-      throw new SourceError(`The source answered ${what} with another resource.`, { detail: `${type}/${id}` });
+      // Some servers answer for a merged Patient with the one who survives, usually by a redirect.
+      const isSurvivor =
+        reply.url.pathname.includes(`/Patient/${sighting.id}`) && !reply.url.pathname.endsWith(`/${id}`);
+      if (
+        type === 'Patient' &&
+        value.resourceType === type &&
+        (isSurvivor || linksOf(value, this.baseUrls).includes(id))
+      ) {
+        return { sighting: sightingOf(type, retiredPatient(id, sighting.id)), clock: clockOf(reply) };
+      }
+      // The status makes it a refusal of this one resource, which keeps no other patient waiting.
+      throw new SourceError(`The source answered ${what} with another resource.`, {
+        status: 422,
+        detail: `${type}/${id}`,
+      });
     };
     try {
       return await this.http.get({ url: this.url(`${type}/${id}`), what, headers: FRESH }, read);

@@ -1,10 +1,10 @@
-import { formatInstant } from '../../fhir/dates.ts';
 import { forEachAtOnce } from '../at-once.ts';
-import { KeySet } from '../copy/key-set.ts';
+import { KeySet } from '../key-set.ts';
+import { keyOf } from '../progress/loaded-parts.ts';
 import type { Part } from '../source/lister.ts';
 import type { Page } from '../source/page.ts';
-import { ABSENT, DECLINED, hasStatus, MALFORMED, type SourceError } from '../source/source-error.ts';
-import type { Work } from './work.ts';
+import { DECLINED, hasStatus, MALFORMED } from '../source/source-error.ts';
+import type { Refusals, Work } from './work.ts';
 
 /** What asking for changes brought to light, besides the changes. */
 export interface Pass {
@@ -16,17 +16,19 @@ export interface Pass {
   clock: number | undefined;
   /** The time of the latest change that it saw. Infinity for a change without a time. */
   latest: number;
-  /** The refusals of single patients. */
-  readonly refusals: SourceError[];
+  readonly refusals: Refusals;
 }
 
-const HISTORY_ATTEMPTS = 3;
 /** The first may have been for a missing category. */
 const REFUSALS_BELIEVED = 2;
 
 /** Asks the source for what has changed, in the best way that it really offers. */
 export class Changes {
   private readonly withoutHistory = new Set<string>();
+  /** Types whose history may have skipped entries. */
+  private readonly distrusted = new Set<string>();
+  /** When each part was last read, so that a round which breaks off is followed by one that begins with the rest. */
+  private readonly readAt = new Map<string, number>();
   /** For each type, how many passes in a row had `_lastUpdated` refused. */
   private readonly timeRefusals = new Map<string, number>();
 
@@ -36,9 +38,18 @@ export class Changes {
     return this.hasHistory('Patient') && this.hasHistory('Observation');
   }
 
+  /** Whether each round must read every result again. */
+  get readEverything(): boolean {
+    return !this.hasHistory('Observation') && !this.hasLastUpdated('Observation');
+  }
+
+  trustHistoryAgain(): void {
+    this.distrusted.clear();
+  }
+
   /** Stores what has changed at or after a time of the source's clock. Without one, it reads everything. */
   async since(time: number | undefined): Promise<Pass> {
-    const pass: Pass = { from: time, count: 0, clock: undefined, latest: -Infinity, refusals: [] };
+    const pass: Pass = { from: time, count: 0, clock: undefined, latest: -Infinity, refusals: new Map() };
     await forEachAtOnce([...this.work.types], async (type) => {
       const done = time !== undefined && this.hasHistory(type) && (await this.byHistory(type, time, pass));
       if (!done) await this.bySearch(type, pass);
@@ -47,58 +58,72 @@ export class Changes {
   }
 
   private hasHistory(type: string): boolean {
-    return this.work.source.capabilities.hasHistory(type) && !this.withoutHistory.has(type);
+    return (
+      this.work.source.capabilities.hasHistory(type) && !this.withoutHistory.has(type) && !this.distrusted.has(type)
+    );
   }
 
-  /** False if the source declines. */
+  private hasLastUpdated(type: string): boolean {
+    return this.work.source.capabilities.hasLastUpdated(type) && (this.timeRefusals.get(type) ?? 0) < REFUSALS_BELIEVED;
+  }
+
+  /** False if the source declines, or its history may not be whole. */
   private async byHistory(type: string, time: number, pass: Pass): Promise<boolean> {
-    const { source, copy, reporter } = this.work;
-    const url = source.url(`${type}/_history`, { _since: formatInstant(time), _count: `${source.settings.pageSize}` });
-    for (let attempt = 1; ; attempt++) {
-      const withdrawn = new KeySet();
-      let answered = false;
-      try {
-        for await (const page of source.pages(url, type, `a request for the history of ${type}s`)) {
-          answered = true;
-          note(pass, page);
-          await copy.take(page.sightings, { from: 'history' }, withdrawn);
-        }
-        return true;
-      } catch (error) {
-        if (answered && hasStatus(error, [...ABSENT, ...MALFORMED]) && attempt < HISTORY_ATTEMPTS) continue;
-        // A web page comes from a proxy, which says nothing of what the source offers.
-        if (answered || !hasStatus(error, DECLINED) || error.circumstances.webPage) throw error;
-        this.withoutHistory.add(type);
-        reporter.warn(`${error.message} Searches are used instead, so only a verification finds deletes.`);
-        return false;
-      } finally {
-        withdrawn.close();
-      }
+    const { lister, copy, reporter, turn } = this.work;
+    const instead = 'Searches are used instead, so only a verification finds deletes.';
+    const withdrawn = new KeySet();
+    let answered = false;
+    try {
+      const { whole } = await lister.history(type, time, (page) => {
+        answered = true;
+        note(pass, page);
+        return copy.take(page.sightings, { from: 'history' }, withdrawn);
+      });
+      if (whole) return true;
+      await turn.oweVerification();
+      this.distrusted.add(type);
+      reporter.warn(`The pages of the source's history of ${type}s may skip entries. ${instead}`);
+    } catch (error) {
+      // A web page comes from a proxy, which says nothing of what the source offers.
+      if (answered || !hasStatus(error, DECLINED) || error.circumstances.webPage) throw error;
+      this.withoutHistory.add(type);
+      reporter.warn(`${error.message} ${instead}`);
+    } finally {
+      withdrawn.close();
     }
+    return false;
   }
 
   private async bySearch(type: string, pass: Pass): Promise<void> {
-    const { source, lister, copy, parts } = this.work;
+    const { lister, copy, parts, turn } = this.work;
     const refusals = this.timeRefusals.get(type) ?? 0;
-    const since = source.capabilities.hasLastUpdated(type) && refusals < REFUSALS_BELIEVED ? pass.from : undefined;
+    const since = this.hasLastUpdated(type) ? pass.from : undefined;
     let refused = false;
     const visit = (page: Page): Promise<void> => {
       note(pass, page);
       return copy.take(page.sightings, { from: 'listing' });
     };
-    const list = (part: Part): Promise<unknown> =>
-      lister.list(part, visit, { since }).catch(async (error) => {
+    const list = async (part: Part): Promise<void> => {
+      const { whole } = await lister.list(part, visit, { since }).catch(async (error) => {
         if (since === undefined || !hasStatus(error, MALFORMED)) throw error;
-        await lister.list(part, visit);
+        const listing = await lister.list(part, visit);
         refused = true;
+        return listing;
       });
-    const loaded = copy.coverage.parts(type).filter((part) => parts.has(part));
+      if (!whole) await turn.oweVerification();
+      this.readAt.set(keyOf(part), performance.now());
+    };
+    const readAt = (part: Part): number => this.readAt.get(keyOf(part)) ?? 0;
+    const loaded = copy.coverage
+      .parts(type)
+      .filter((part) => parts.has(part))
+      .sort((a, b) => readAt(a) - readAt(b));
     await forEachAtOnce(loaded, (part) =>
-      list(part).then(undefined, async (error) => {
+      list(part).catch(async (error) => {
         if (!part.patient || !hasStatus(error, DECLINED)) throw error;
         // The others move on, so this patient must be loaded anew.
         await parts.reset(part);
-        pass.refusals.push(error.about(`Patient/${part.patient}`));
+        pass.refusals.set(part.patient, error.about(`Patient/${part.patient}`));
       }),
     );
     if (since !== undefined) this.timeRefusals.set(type, refused ? refusals + 1 : 0);

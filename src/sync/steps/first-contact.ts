@@ -1,6 +1,6 @@
 import { forEachAtOnce } from '../at-once.ts';
 import { startExport } from '../source/export-job.ts';
-import { membersOfGroup } from '../source/group.ts';
+import { knownMembers } from '../source/group.ts';
 import type { Source } from '../source/source.ts';
 import { ABSENT, DECLINED, hasStatus, MALFORMED, SourceError } from '../source/source-error.ts';
 
@@ -9,27 +9,50 @@ import { ABSENT, DECLINED, hasStatus, MALFORMED, SourceError } from '../source/s
  * since that is usually public. Returns the status URL of the export, if it began one.
  */
 export async function tryOut(source: Source): Promise<string | undefined> {
-  const { patients, group, load, categories } = source.settings;
-  const members = group ? await membersOfGroup(source, group) : patients;
+  const { patients, group, load } = source.settings;
   if (load === 'export') return startExport(source);
-  await forEachAtOnce(patients ?? [], async (id) => {
+  const members = group ? await knownMembers(source, group) : patients;
+  await checkPatients(source, patients ?? []);
+  const [patient] = members ?? [];
+  try {
+    if (!members || patient) await trySearches(source, patient);
+  } catch (error) {
+    // The load will try other categories, and a Group may list someone who is gone.
+    if (!members || !hasStatus(error, [...MALFORMED, ...ABSENT])) throw error;
+  }
+  return undefined;
+}
+
+export function checkPatients(source: Source, patients: readonly string[]): Promise<void> {
+  return forEachAtOnce(patients, async (id) => {
     const { sighting } = await source.read({ type: 'Patient', id });
     if (!sighting.resource) throw new SourceError('The source has no such Patient.', { detail: `Patient/${id}` });
   });
+}
 
-  const search = (type: string, patient?: string): Promise<unknown> => {
-    const category = type === 'Observation' ? categories?.[0] : undefined;
-    return source.page(source.url(type, { patient, category, _count: '1' }), type, `a search for ${type}s`);
+/** Searches for one patient's results, or else for everything. True if the source demands a category. */
+export async function trySearches(source: Source, patient: string | undefined): Promise<boolean> {
+  const [named] = source.settings.categories ?? [];
+  const search = (type: string, category?: string): Promise<unknown> => {
+    const ask = (_count?: string): Promise<unknown> =>
+      source.page(source.url(type, { patient, category, _count }), type, `a search for ${type}s`);
+    return ask('1').catch((error) => (hasStatus(error, MALFORMED) ? ask() : Promise.reject(error)));
   };
   try {
-    if (!members) await Promise.all([search('Patient'), search('Observation')]);
-    const [patient] = members ?? [];
-    if (patient) await search('Observation', patient);
+    await Promise.all([patient || search('Patient'), search('Observation', named)]);
+    return false;
   } catch (error) {
-    // The load will find out which category it demands, and a Group may list someone who is gone.
-    if (members && hasStatus(error, [...MALFORMED, ...ABSENT])) return undefined;
-    if (members || !hasStatus(error, DECLINED)) throw error;
-    throw error.advising('If it searches only by patient, name them with --patient or --group.');
+    if (!hasStatus(error, DECLINED)) throw error;
+    if (!patient) {
+      const exports = source.capabilities.lacksObservations ? ' If it only exports, use --load export.' : '';
+      throw error.advising(`If it searches only by patient, name them with --patient or --group.${exports}`);
+    }
+    if (!hasStatus(error, MALFORMED)) throw error;
+    const refusal = error.advising('If it wants other categories, name them in LASTN_SOURCE_CATEGORIES.');
+    if (named) throw refusal;
+    await search('Observation', 'laboratory').catch((second) =>
+      Promise.reject(hasStatus(second, DECLINED) ? refusal : second),
+    );
+    return true;
   }
-  return undefined;
 }

@@ -1,27 +1,25 @@
 // The load by search, of every part that is not yet loaded: all at first, and later those of patients who join.
 import { forEachAtOnce } from '../at-once.ts';
-import { DEFINITION } from '../copy/coverage.ts';
+import { Coverage, DEFINITION, patientOf } from '../copy/coverage.ts';
+import { heldBy } from '../copy/stamps.ts';
 import { Pipeline } from '../pipeline.ts';
 import type { Part } from '../source/lister.ts';
-import type { Visit } from '../source/search.ts';
-import { DECLINED, hasStatus, type SourceError } from '../source/source-error.ts';
-import { loadByExport } from './export-load.ts';
-import type { Work } from './work.ts';
+import type { SearchRequest, Visit } from '../source/search.ts';
+import { DECLINED, hasStatus, SourceError } from '../source/source-error.ts';
+import type { Refusals, Work } from './work.ts';
 
 const SAVE_EVERY_MS = 1000;
 
-/** Returns the refusals of single patients, which keep nobody else from being followed. */
-export async function load(work: Work): Promise<SourceError[]> {
-  const { source, copy, parts, turn, reporter, types } = work;
+export async function load(work: Work): Promise<Refusals> {
+  const { copy, parts, reporter, types } = work;
   const unloaded = (): Part[] => copy.coverage.parts(...types).filter((part) => !parts.has(part));
-  const refusals: SourceError[] = [];
+  const refusals: Refusals = new Map();
   let count = 0;
   const counted = (more: number): void => {
     count += more;
     reporter.progress('loaded', count);
   };
   try {
-    if (source.settings.load === 'export' && turn.state.since === undefined) await loadByExport(work, counted);
     await forEachAtOnce(unloaded(), async (part) => {
       try {
         await loadPart(work, part, counted);
@@ -29,7 +27,7 @@ export async function load(work: Work): Promise<SourceError[]> {
         if (!hasStatus(error, DECLINED) || !(part.patient || part.type === DEFINITION)) throw error;
         // Rounds will move on without it, so what it has read so far cannot be built on.
         await parts.reset(part);
-        if (part.patient) return void refusals.push(error.about(`Patient/${part.patient}`));
+        if (part.patient) return void refusals.set(part.patient, error.about(`Patient/${part.patient}`));
         types.delete(DEFINITION);
         reporter.warn(`${error.message} Its definitions are not copied.`);
       }
@@ -44,10 +42,13 @@ async function loadPart(work: Work, part: Part, counted: (more: number) => void)
   const { lister, copy, parts, turn, reporter } = work;
   const pipeline = new Pipeline();
   let savedAt = -Infinity;
-  const visit: Visit = async ({ sightings, clock, next }, bookmark) => {
+  const subjects = { followed: 0, others: 0 };
+  const visit: Visit = async ({ sightings, clock }, bookmark) => {
     // Rounds must begin no later than the earliest page.
     if (clock !== undefined) await turn.lowerSince(clock);
-    if (next && !turn.state.paged) await turn.save({ paged: true });
+    for (const sighting of part.patient ? sightings : []) {
+      if (sighting.resource) subjects[copy.coverage.hasPatient(patientOf(sighting)) ? 'followed' : 'others']++;
+    }
     if (part.patient && part.type === 'Patient' && sightings.length === 0) {
       reporter.warn('The source has no Patient for one of those that are followed.', `Patient/${part.patient}`);
     }
@@ -58,7 +59,26 @@ async function loadPart(work: Work, part: Part, counted: (more: number) => void)
       await parts.set(part, bookmark);
     });
   };
-  const listing = await lister.list(part, visit, { bookmark: parts.bookmarkOf(part) }).finally(() => pipeline.finish());
-  if (!listing.whole) await turn.save({ verifyOwed: true });
+  const bookmark = parts.bookmarkOf(part);
+  // One patient's part is short, and is read again from its start.
+  const resume = bookmark?.next && !part.patient ? { bookmark, stored: storedOf(work, part) } : undefined;
+  if (resume) await turn.save({ paged: true });
+  const listing = await lister.list(part, visit, { resume }).finally(() => pipeline.finish());
+  if (subjects.others > 0 && subjects.followed === 0) {
+    throw new SourceError("The source answered a search for one patient's results only with those of other subjects.", {
+      status: 422,
+    });
+  }
+  if (!listing.whole) await turn.oweVerification();
   await parts.set(part, 'loaded');
+}
+
+async function* storedOf({ copy }: Work, { type, category }: Part): NonNullable<SearchRequest['resume']>['stored'] {
+  const coverage = new Coverage(undefined, category ? [category] : undefined);
+  for await (const records of copy.records(type)) {
+    yield records.flatMap((record) => {
+      const held = heldBy(record);
+      return held && coverage.keeps(record) ? { type, id: record.id, stamp: held.stamp } : [];
+    });
+  }
 }

@@ -2,7 +2,6 @@
 import { forEachAtOnce } from '../at-once.ts';
 import { COPIED_TYPES, type Coverage } from '../copy/coverage.ts';
 import { keyOf } from '../progress/loaded-parts.ts';
-import { membersOfGroup } from '../source/group.ts';
 import type { Part } from '../source/lister.ts';
 import { SourceError } from '../source/source-error.ts';
 import { ALLOW_DELETES, type Work } from './work.ts';
@@ -15,20 +14,31 @@ export function checkNotNarrower(coverage: Coverage, begun: readonly Part[]): vo
   );
 }
 
-export async function settleScope({ source, copy, parts, turn, allowDeletes }: Work): Promise<void> {
+/**
+ * `named` are the patients of the settings or the Group, and undefined for everyone. Whoever they were merged with is
+ * followed too, since a person's results may be under either record.
+ */
+export async function settleScope(work: Work, named: ReadonlySet<string> | undefined): Promise<void> {
+  const { source, copy, parts, turn, allowDeletes } = work;
   const { coverage } = copy;
   const { group } = source.settings;
   const { begun } = parts;
-  const members = group ? await membersOfGroup(source, group) : undefined;
+  const members = named && (await copy.withLinked(named));
   if (!allowDeletes) {
     if (members?.size === 0 && begun.some(({ patient }) => patient)) {
       throw new SourceError(`The Group has become empty, so every patient would be removed. ${ALLOW_DELETES}`);
     }
-    // Members may leave the Group that was followed. All else that narrows the copy is a change of settings.
-    const mayLeave = members && group === turn.state.group ? begun.flatMap(({ patient }) => patient ?? []) : [];
+    // Members may leave the Group that was followed, and a merge may be undone. All else that narrows the copy is a
+    // change of settings.
+    const isSameGroup = group !== undefined && group === turn.state.group;
+    const mayLeave = isSameGroup ? begun.flatMap(({ patient }) => patient ?? []) : (turn.state.linked ?? []);
     checkNotNarrower(members ? coverage.of(new Set([...members, ...mayLeave])) : coverage, begun);
   }
-  if (members) coverage.patients = members;
+  coverage.patients = members;
+  const linked = [...(members ?? [])].filter((id) => !named?.has(id));
+  // Those who leave stay on record until their parts are forgotten.
+  const known = new Set(turn.state.linked);
+  if (linked.some((id) => !known.has(id))) await turn.save({ linked: [...new Set([...known, ...linked])] });
 
   const covered = coverage.parts(...COPIED_TYPES);
   const current = new Set(covered.map(keyOf));
@@ -37,8 +47,9 @@ export async function settleScope({ source, copy, parts, turn, allowDeletes }: W
   if (removing || group !== turn.state.group) await turn.save({ removing, group });
   // A part that a wider one replaces stays on record until that has begun, so that narrowing is always noticed.
   const unloaded = covered.filter((part) => !parts.has(part));
-  if (past.length > 0) await forEachAtOnce(unloaded, (part) => parts.set(part, parts.bookmarkOf(part) ?? { count: 0 }));
+  if (past.length > 0) await forEachAtOnce(unloaded, (part) => parts.set(part, parts.bookmarkOf(part) ?? {}));
   await forEachAtOnce(past, (part) => parts.forget(part));
+  if (linked.length < (turn.state.linked?.length ?? 0)) await turn.save({ linked });
   if (!removing) return;
   await copy.removeUncovered();
   await turn.save({ removing: undefined });

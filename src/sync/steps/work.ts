@@ -5,6 +5,7 @@ import type { Turn } from '../progress/turn.ts';
 import type { Reporter } from '../reporter.ts';
 import type { Lister } from '../source/lister.ts';
 import type { Source } from '../source/source.ts';
+import type { SourceError } from '../source/source-error.ts';
 
 /** What the steps of one turn share. */
 export interface Work {
@@ -20,5 +21,8 @@ export interface Work {
   /** The operator has agreed to the removal of much that is stored. */
   readonly allowDeletes: boolean;
 }
+
+/** By id, the patients whom the source refuses. They keep nobody else from being followed. */
+export type Refusals = Map<string, SourceError>;
 
 export const ALLOW_DELETES = 'If that is meant, run `lastn sync --verify --allow-deletes` with the same settings.';

@@ -1,0 +1,144 @@
+// One reading of a search or a history. It survives expired pages, and leaves out the options that the source refuses.
+import { formatInstant } from '../../fhir/dates.ts';
+import type { Page } from './page.ts';
+import type { Query, Source } from './source.ts';
+import { ABSENT, DECLINED, hasStatus, MALFORMED } from './source-error.ts';
+import type { Window } from './windows.ts';
+
+/** How far a paged search has come. It is plain data, so that it can be saved. */
+export interface Bookmark {
+  readonly next?: string;
+  /** By the source's clock. A resource stamped after this may have changed since it got its place in the pages. */
+  readonly began?: number;
+  /** All that was last updated before this has been seen. It holds only while the pages are in that order. */
+  readonly reached?: number;
+  /** The latest time so far, to check that order. */
+  readonly latest?: number;
+  readonly unordered?: boolean;
+}
+
+export interface Question extends Window {
+  readonly type: string;
+  readonly query?: Query;
+  readonly history?: boolean;
+}
+
+export interface Step {
+  readonly page: Page;
+  readonly bookmark: Bookmark;
+  /** The pages expired, and this is the first one again. */
+  readonly startsOver: boolean;
+}
+
+/** What servers answer for a page that they have forgotten, or that belonged to an earlier token. */
+const EXPIRED = [...ABSENT, ...MALFORMED, 403, 500];
+const RESTARTS_WITHOUT_PROGRESS = 3;
+/** The largest page of the strictest servers. */
+const MODEST_COUNT = 100;
+
+export function nameOf({ type, history }: Question): string {
+  return history ? `a request for the history of ${type}s` : `a search for ${type}s`;
+}
+
+export class Pager {
+  /** For each kind of listing, the first of `choicesFor` that worked. */
+  private readonly accepted = new Map<string, Query>();
+
+  constructor(private readonly source: Source) {}
+
+  /** Without `options`, it uses the best that the source accepts. */
+  async *read(question: Question, options?: Query, from: Bookmark = {}): AsyncGenerator<Step> {
+    let bookmark = from;
+    for (let [stalls, startsOver] = [0, false]; ; ) {
+      const before = bookmark.reached;
+      try {
+        for await (const { page, sorted } of this.pages(question, options, bookmark)) {
+          bookmark = advance(bookmark, page, sorted);
+          yield { page, bookmark, startsOver };
+          startsOver = false;
+        }
+        return;
+      } catch (error) {
+        if (!bookmark.next || !hasStatus(error, EXPIRED)) throw error;
+        // A new search takes up where the pages were, or else from the start.
+        const { reached, unordered } = bookmark;
+        stalls = reached !== undefined && reached !== before ? 0 : stalls + 1;
+        if (stalls > RESTARTS_WITHOUT_PROGRESS) throw error;
+        bookmark = { reached, unordered };
+        startsOver = reached === undefined;
+      }
+    }
+  }
+
+  usualOptions(question: Question): Query {
+    return this.accepted.get(nameOf(question)) ?? {};
+  }
+
+  /** The first page alone. Undefined if the source declines these options. */
+  async peek(question: Question, options: Query): Promise<Page | undefined> {
+    try {
+      return await this.source.page(this.urlOf(question, options), question.type, nameOf(question));
+    } catch (error) {
+      if (hasStatus(error, [...DECLINED, 500])) return undefined;
+      throw error;
+    }
+  }
+
+  private async *pages(
+    question: Question,
+    given: Query | undefined,
+    { next, reached }: Bookmark,
+  ): AsyncGenerator<{ page: Page; sorted: boolean }> {
+    const [{ type }, what] = [question, nameOf(question)];
+    if (next) {
+      // The bookmark already knows whether these are in order.
+      for await (const page of this.source.pages(new URL(next), type, what)) yield { page, sorted: true };
+      return;
+    }
+    const known = given ?? this.accepted.get(what);
+    const choices = known ? [known] : this.choicesFor(question);
+    for (const options of choices) {
+      let answered = false;
+      try {
+        const url = this.urlOf({ ...question, since: reached ?? question.since }, options);
+        for await (const page of this.source.pages(url, type, what)) {
+          answered = true;
+          if (!known) this.accepted.set(what, options);
+          yield { page, sorted: options._sort === '_lastUpdated' };
+        }
+        return;
+      } catch (error) {
+        // `_total` is the least known of the options, and servers refuse it in any way.
+        const refusals = options._total ? [...DECLINED, 500] : MALFORMED;
+        if (answered || options === choices.at(-1) || !hasStatus(error, refusals)) throw error;
+      }
+    }
+  }
+
+  private choicesFor({ type, history }: Question): Query[] {
+    const { settings, capabilities } = this.source;
+    const counts = [...new Set([settings.pageSize, Math.min(settings.pageSize, MODEST_COUNT)])];
+    const sorts = !history && capabilities.hasLastUpdated(type) ? ['_lastUpdated', undefined] : [undefined];
+    const choices = counts.flatMap((count) => sorts.map((_sort) => ({ _sort, _count: String(count) })));
+    return [...(history ? [] : [{ ...choices[0], _total: 'accurate' }]), ...choices, {}];
+  }
+
+  private urlOf({ type, query, history, since, until }: Question, options: Query): URL {
+    const from = since === undefined ? undefined : formatInstant(since);
+    if (history) return this.source.url(`${type}/_history`, { _since: from, ...options });
+    const url = this.source.url(type, { ...query, _lastUpdated: from && `ge${from}`, ...options });
+    if (until !== undefined) url.searchParams.append('_lastUpdated', `lt${formatInstant(until)}`);
+    return url;
+  }
+}
+
+function advance(before: Bookmark, page: Page, sorted: boolean): Bookmark {
+  const began = before.began ?? page.clock;
+  const place = { next: page.next, began };
+  // HAPI fixes the ids of its pages but reads their content anew, so a resource that changed since is out of order.
+  const times = page.sightings.map(({ stamp }) => stamp.time ?? Number.NaN).filter((time) => !(time >= (began ?? 0)));
+  const ordered = times.every((time, i) => time >= (times[i - 1] ?? before.latest ?? -Infinity));
+  if (!sorted || !ordered || before.unordered) return { ...place, unordered: true };
+  // The page's first time and not its last, which a late commit could have moved far ahead.
+  return { ...place, reached: times[0] ?? before.reached, latest: times.at(-1) ?? before.latest };
+}

@@ -1,0 +1,130 @@
+// Counts what the pages of a listing held, to tell whether they skipped anything. No I/O happens here.
+import type { ResourceKey } from '../../fhir/references.ts';
+import { KeySet } from '../key-set.ts';
+import type { Page } from './page.ts';
+import { idOrDigest, type Sighting } from './sighting.ts';
+
+/** One reading of a listing, from its first page to its last. */
+export class Reading {
+  pages = 0;
+  /** Entries of whatever type, in all pages and in the largest. */
+  length = 0;
+  largestPage = 0;
+  distinct = 0;
+  repeats = 0;
+  /** How many of its resources the reading before it had too. */
+  confirmed = 0;
+  /** How many that reading lacked, though they are not known to have come since. */
+  surprises = 0;
+  leastTotal: number | undefined;
+  /** The source itself says that it left something out. */
+  partial = false;
+
+  get isShort(): boolean {
+    return this.partial || this.distinct < (this.leastTotal ?? 0);
+  }
+}
+
+/** All the readings of one listing. */
+export class Tally {
+  reading = new Reading();
+  /** When each distinct resource was last updated, where the source says. */
+  readonly times: number[] = [];
+  /** How many the listing had when its first page was made. */
+  total: number | undefined;
+  /** How many of those have been seen. */
+  private known = 0;
+  /** By the source's clock. What is stamped from then on may have joined the listing after its first page. */
+  private began: number | undefined;
+  private readonly seen = new KeySet();
+  private readings = 1;
+  private isBlank = true;
+  private previous: Reading | undefined;
+  private agreements = 0;
+
+  /** A history only grows, and lists versions where a search lists resources. */
+  constructor(private readonly isHistory: boolean) {}
+
+  get size(): number {
+    return this.seen.size;
+  }
+
+  /** Takes in what an earlier process stored of the listing that this one resumes. */
+  resume(stored: readonly (ResourceKey & Pick<Sighting, 'stamp'>)[]): void {
+    this.isBlank = false;
+    for (const { type, id, stamp } of stored) {
+      if (this.seen.add({ type, id }) === undefined && stamp.time !== undefined) this.times.push(stamp.time);
+    }
+  }
+
+  add(page: Page): void {
+    const { reading, isBlank } = this;
+    if (isBlank) {
+      this.total = page.total;
+      // A history begins with its newest entry, which is a finer mark than a clock that is read to the second.
+      const newest = this.isHistory ? page.sightings[0]?.stamp.time : undefined;
+      this.began = newest === undefined ? page.clock : Math.max(newest + 1, page.clock ?? 0);
+      this.isBlank = false;
+    }
+    reading.pages++;
+    reading.length += page.size;
+    reading.largestPage = Math.max(reading.largestPage, page.size);
+    reading.partial ||= page.partial === true;
+    if (page.total !== undefined) reading.leastTotal = Math.min(reading.leastTotal ?? Infinity, page.total);
+    for (const sighting of page.sightings) {
+      const { time } = sighting.stamp;
+      const lastReading = this.seen.add(this.keyOf(sighting), this.readings);
+      if (lastReading === this.readings) reading.repeats++;
+      else reading.distinct++;
+      if (lastReading === this.readings - 1) reading.confirmed++;
+      else if (lastReading !== this.readings && !this.isRecent(sighting)) reading.surprises++;
+      if (lastReading !== undefined) continue;
+      if (time !== undefined) this.times.push(time);
+      if (isBlank || (time === undefined ? this.isHistory : time < (this.began ?? 0))) this.known++;
+    }
+  }
+
+  /** Whether it was there from the start, for all we know, and yet no reading had it. */
+  missed(sighting: Sighting): boolean {
+    return !this.isRecent(sighting) && !this.seen.has(this.keyOf(sighting));
+  }
+
+  isRecent({ stamp }: Sighting): boolean {
+    return (stamp.time ?? -Infinity) >= (this.began ?? Infinity);
+  }
+
+  /** Whether there is evidence that nothing fell between two pages. The listing's end may still have been cut off. */
+  get skippedNothing(): boolean {
+    const { reading } = this;
+    if (reading.partial) return false;
+    if (this.known === this.total) return true;
+    if (reading.isShort) return false;
+    if (reading.pages === 1 || (this.isHistory && reading.repeats === 0)) return true;
+    // Pages that repeat entries have no firm order, so two readings could agree by chance.
+    return this.agrees && this.agreements >= (reading.repeats > 0 ? 1 : 0);
+  }
+
+  /** Begins another reading. One that broke off is no witness for the next. */
+  again({ brokeOff = false } = {}): void {
+    this.agreements = !brokeOff && this.agrees ? this.agreements + 1 : 0;
+    this.previous = brokeOff ? undefined : this.reading;
+    this.reading = new Reading();
+    this.readings++;
+  }
+
+  close(): void {
+    this.seen.close();
+  }
+
+  /** If all of the last reading is still there, no delete shifted its pages. */
+  private get agrees(): boolean {
+    return this.reading.confirmed === this.previous?.distinct && this.reading.surprises === 0;
+  }
+
+  private keyOf(sighting: Sighting): ResourceKey {
+    if (!this.isHistory) return sighting;
+    const { type, id, stamp, resource } = sighting;
+    const version = stamp.version ?? idOrDigest(JSON.stringify(resource ?? {}));
+    return { type, id: `${id} ${version} ${stamp.time} ${!resource}` };
+  }
+}
