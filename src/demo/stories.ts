@@ -74,7 +74,7 @@ export const STORIES: readonly Story[] = [
     age: 52,
     lastSeen: 4,
     vitals: { systolic: [128, 137], diastolic: [82, 87], weight: [96, 101, 105] },
-    labs: { hba1c: [6.1, 6.6, 7.5, 8.6], glucose: [112, 128, 156, 191], creatinine: [0.98] },
+    labs: { hba1c: [6.1, 6.8, 8, 9.6], glucose: [112, 132, 168, 214], creatinine: [0.98] },
     ldl: [128, 141],
   },
   {

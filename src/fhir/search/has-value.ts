@@ -1,10 +1,15 @@
-import { codeOf, objectsOf } from '../elements.ts';
+import { identifies, readConcept } from '../codes.ts';
+import { codeOf, listOf, objectsOf } from '../elements.ts';
 import { isObject, type Json, type JsonObject } from '../json.ts';
+import { isModified } from '../measurements.ts';
 import { type Condition, not } from './condition.ts';
 import type { SearchParameter } from './parameter.ts';
 import { parseBoolean } from './values.ts';
 
 const HAS_VALUE: Condition = { kind: 'token', field: 'has-value', code: 'true' };
+
+/** Its search terms do not say all there is to know about its values, so a worklist must read it. */
+export const IRREGULAR_VALUE: Condition = { kind: 'token', field: 'irregular-value', code: 'true' };
 
 /** Not one of FHIR's. It lets last N skip results that are only an order, or a reason why there is no value. */
 export const hasValue: SearchParameter = {
@@ -14,9 +19,22 @@ export const hasValue: SearchParameter = {
     if (holdsValue(observation) || objectsOf(observation.component).some(holdsValue)) {
       terms.token(['has-value', '', 'true']);
     }
+    if (isIrregular(observation)) terms.token(['irregular-value', '', 'true']);
   },
   match: (value) => (parseBoolean(value) ? HAS_VALUE : not(HAS_VALUE)),
 };
+
+function isIrregular(observation: JsonObject): boolean {
+  const components = objectsOf(observation.component);
+  if ([observation, ...components].some((holder) => isModified(holder) || holder.valueSampledData)) return true;
+  if (listOf(observation.valueCodeableConcept).some((value) => !readConcept(value).coding.every(identifies)))
+    return true;
+  // Of two components with one code, a search finds either, and says nothing of the other.
+  const codes = components.flatMap(({ code }) => [
+    ...new Set(readConcept(code).coding.flatMap((each) => each.code ?? [])),
+  ]);
+  return new Set(codes).size < codes.length;
+}
 
 function holdsValue(holder: JsonObject): boolean {
   for (const name in holder) {

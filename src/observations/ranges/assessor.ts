@@ -79,10 +79,13 @@ export class Assessor {
     return once(this.assess(observation, component), (found) => rangeText(component ?? observation.exact, found));
   }
 
-  /** The value as a Quantity in another unit. Undefined where it has no number, or that does not convert. */
-  async quantityIn(name: string, observation: StoredResource, component?: JsonObject): Promise<JsonObject | undefined> {
-    const holder = component ?? observation.exact;
-    const quantity = quantityOf(holder);
+  /** The value, or one end of its range, in another unit. Undefined where it has no number, or that does not convert. */
+  async quantityIn(
+    name: string,
+    observation: StoredResource,
+    holder: JsonObject = observation.exact,
+    quantity: JsonObject | undefined = quantityOf(holder),
+  ): Promise<JsonObject | undefined> {
     if (!quantity || numberOf(quantity.value) === undefined) return undefined;
     if (name === unitOf(quantity).name) return quantity;
     const unit = { name, ucum: true };
