@@ -29,9 +29,31 @@ export function readConcept(element: Json | undefined): Concept {
   };
 }
 
-/** A concept as one string, displays included. The index holds it, so that naming a code loads no resource. */
+/** What an Observation's label says beyond its code. Each is left out in the usual case. */
+export interface Traits {
+  readonly about?: Distinction;
+  readonly site?: Distinction;
+  /** What it holds in place of a number. A result that was cancelled or entered in error holds `none`. */
+  readonly holds?: 'none' | 'remark' | 'other';
+  /** How precisely it is dated, where it has no time of day. */
+  readonly dated?: 'day' | 'month' | 'year';
+  /** Its stage, where it has an identifier and is not final. */
+  readonly stage?: number;
+  /** It names a result that it replaces. */
+  readonly replacing?: true;
+}
+
+/**
+ * A concept as one string, displays included. The index keeps the newest Observations of each label, so naming a test,
+ * telling two apart and finding the last one that was measured need no resource and no further search.
+ */
 export function labelOf(element: Json | undefined): string {
   return JSON.stringify(readConcept(element));
+}
+
+export function withTraits(label: string, traits: Traits): string {
+  const more = JSON.stringify(traits);
+  return more === '{}' ? label : `${label.slice(0, -1)},${more.slice(1)}`;
 }
 
 /** `system|code`, escaped as in a search value. Equal codings, and no others, have equal keys. */
@@ -61,7 +83,10 @@ export function identifies({ system = '', code }: Coding): boolean {
   return !SYSTEM_OF_UNKNOWNS.test(system) && !PLACEHOLDERS.get(code)?.test(system);
 }
 
-export interface Code {
+export interface Code extends Traits {
+  readonly label: string;
+  /** The label of its concept alone. */
+  readonly plainLabel: string;
   readonly concept: Concept;
   /** The distinct keys of the codings that identify it, ascending. None for a code that is only text. */
   readonly keys: readonly string[];
@@ -72,12 +97,16 @@ export interface Code {
 }
 
 export const codeOfLabel: (label: string) => Code = memoize((label) => {
-  const concept: Concept = JSON.parse(label);
+  const { coding, text, ...traits }: Concept & Traits = JSON.parse(label);
+  const concept: Concept = text === undefined ? { coding } : { coding, text };
   const keys = [...new Set(concept.coding.filter(identifies).map(codingKey))].sort();
   // A display without a code is the sender's own name for the test, where a coded one may only say "unknown".
   const displayed = concept.coding.filter(({ display }) => display);
   const name = concept.text ?? (displayed.find(({ code }) => code === undefined) ?? displayed[0])?.display;
-  return { concept, keys, name, normalized: JSON.stringify(keys.length > 0 ? keys : (name ?? '')) };
+  const normalized = JSON.stringify(keys.length > 0 ? keys : (name ?? ''));
+  const { about, site, holds, dated, stage, replacing } = traits;
+  const plainLabel = JSON.stringify(concept);
+  return { label, plainLabel, concept, keys, name, normalized, about, site, holds, dated, stage, replacing };
 });
 
 export function readCode(element: Json | undefined): Code {

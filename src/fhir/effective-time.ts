@@ -1,4 +1,5 @@
-import { EARLIEST, type Occurrence, readDate, readMoment, readPeriod, readTiming } from './dates.ts';
+import { DAY, EARLIEST, type Occurrence, readDate, readMoment, readPeriod, readTiming, tryParseDate } from './dates.ts';
+import { codeOf, listOf, numberOf, objectOf } from './elements.ts';
 import { at, invalid, quote } from './errors.ts';
 import type { Json, JsonObject } from './json.ts';
 
@@ -30,6 +31,33 @@ export function effectiveTime(observation: JsonObject): Occurrence {
   }
   const issued = at('Observation.issued', () => readDate(observation.issued));
   return effective ?? { start: UNDATED, end: UNDATED, time: issued?.start ?? UNDATED };
+}
+
+/** The date or dateTime from which an Observation has its `time`, as the sender wrote it. */
+function writtenTime(observation: JsonObject, time: number): string {
+  const timing = objectOf(observation.effectiveTiming);
+  const period = objectOf(observation.effectivePeriod);
+  const bounds = objectOf(objectOf(timing?.repeat)?.boundsPeriod);
+  // These are in the order in which `effectiveTime` prefers them.
+  const texts = [observation.effectiveDateTime, observation.effectiveInstant, period?.end, period?.start]
+    .concat(listOf(timing?.event), bounds?.end, bounds?.start, observation.issued)
+    .map((written) => codeOf(written) ?? String(numberOf(written)));
+  return texts.find((text) => tryParseDate(text)?.start === time) ?? '';
+}
+
+const PRECISIONS = { 4: 'year', 7: 'month', 10: 'day' } as const;
+
+/** Undefined where it has a time of day, or no date at all. */
+export function datePrecision(observation: JsonObject, time: number): 'day' | 'month' | 'year' | undefined {
+  // A date alone is read as midnight in UTC, so any other time has a time of day.
+  if (time === UNDATED || time % DAY !== 0) return undefined;
+  return PRECISIONS[writtenTime(observation, time).length as keyof typeof PRECISIONS];
+}
+
+/** What the sender's clock showed at the Observation's time, counted as though that were UTC. */
+export function clockTime(observation: JsonObject, time: number): number {
+  const withoutZone = writtenTime(observation, time).replace(/(?<=:[\d.]+)[+-][\d:]+$/, '');
+  return tryParseDate(withoutZone)?.start ?? time;
 }
 
 export interface Timed {

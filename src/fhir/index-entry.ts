@@ -1,12 +1,15 @@
-import { codeOfLabel, labelOf } from './codes.ts';
-import { effectiveTime } from './effective-time.ts';
+import { type Code, codeOfLabel, labelOf, withTraits } from './codes.ts';
+import { focusOf, siteOf } from './distinctions.ts';
+import { datePrecision, effectiveTime } from './effective-time.ts';
 import { LastnError } from './errors.ts';
 import type { JsonObject } from './json.ts';
 import { limitedLength, type Measurement, measuredMemberIds, measurementsOf } from './measurements.ts';
-import type { Token } from './search/condition.ts';
+import { memoize } from './memoize.ts';
+import { CORRECTED, FINAL, isWithdrawn, packReport, reportOf } from './reports.ts';
+import type { Condition, Token } from './search/condition.ts';
 import { searchTermsOf } from './search/observation-terms.ts';
-import { type Stage, stageOf } from './stages.ts';
 import { subjectOf } from './subject.ts';
+import { valueKindOf } from './value-kind.ts';
 
 /** All that the index knows of an Observation. It follows from the stored resource alone, whatever the settings. */
 export interface IndexEntry {
@@ -24,7 +27,8 @@ export interface IndexEntry {
   readonly facts: readonly string[];
   readonly measurements: readonly Measurement[];
   readonly members: readonly string[];
-  readonly stage: Stage | undefined;
+  /** See `packReport`. */
+  readonly report: readonly string[];
 }
 
 // A Lucene term holds 32,766 bytes, and a character takes up to three. Both backends refuse alike, when it is written.
@@ -49,23 +53,65 @@ export function termBudget(): (element: string, length: number) => void {
   };
 }
 
-/** On each Observation whose code has a text or display, so that a name can be found without a scan. */
-export const NAMED_CODE: Token = ['code-named', '', 'true'];
+/** What a search can ask of a label's traits, without knowing the labels. */
+const TRAITS = {
+  /** It stands and has a value, so it may be a test's `current`. */
+  usable: ({ holds }) => holds !== 'none',
+  about: ({ about }) => about !== undefined,
+  site: ({ site }) => site !== undefined,
+  'date-only': ({ dated }) => dated !== undefined,
+  /** It is an earlier stage than final. */
+  early: ({ stage = FINAL }) => stage < FINAL,
+  /** It may replace a final result: it is a correction, or it names one that it replaces. */
+  correcting: ({ stage, replacing }) => stage === CORRECTED || replacing === true,
+  replacing: ({ replacing }) => replacing === true,
+} satisfies Record<string, (code: Code) => boolean>;
+
+export const TRAIT_FIELD = 'trait';
+
+export function trait(name: keyof typeof TRAITS): Condition {
+  return { kind: 'token', field: TRAIT_FIELD, code: name };
+}
+
+const traitTokens: (label: string) => readonly Token[] = memoize((label) =>
+  Object.entries(TRAITS).flatMap(([name, has]): Token[] => (has(codeOfLabel(label)) ? [[TRAIT_FIELD, '', name]] : [])),
+);
 
 export function indexEntryOf(observation: JsonObject, id: string, lastUpdated: number): IndexEntry {
   const spend = termBudget();
-  const label = labelOf(observation.code);
-  const { normalized: code, name } = codeOfLabel(label);
-  spend('code', Math.max(label.length, code.length));
-
+  const plainLabel = labelOf(observation.code);
+  const { normalized: code } = codeOfLabel(plainLabel);
+  spend('code', Math.max(plainLabel.length, code.length));
   const { tokens: searched, facts } = searchTermsOf(observation, spend);
-  const tokens = name === undefined ? searched : [...searched, NAMED_CODE];
 
   const { time, start, end } = effectiveTime(observation);
+  const report = reportOf(observation);
+  const kind = isWithdrawn(observation) ? 'none' : valueKindOf(observation);
+  const label = withTraits(plainLabel, {
+    about: focusOf(observation),
+    site: siteOf(observation),
+    holds: kind === 'number' ? undefined : kind,
+    dated: datePrecision(observation, time),
+    stage: report.stage === FINAL ? undefined : report.stage,
+    replacing: report.replaces.length > 0 || undefined,
+  });
   const measurements = measurementsOf(observation, label, time);
-  for (const { series } of measurements) spend('code or unit', limitedLength(series));
-  const subject = subjectOf(observation);
-  const members = measuredMemberIds(observation);
-  const stage = stageOf(observation);
-  return { id, subject, code, label, time, start, end, lastUpdated, tokens, facts, measurements, members, stage };
+  // Traits do not count toward the limits, so that all that earlier formats accepted stays accepted.
+  for (const { series } of measurements)
+    spend('code or unit', limitedLength(series) - label.length + plainLabel.length);
+  return {
+    id,
+    subject: subjectOf(observation),
+    code,
+    label,
+    time,
+    start,
+    end,
+    lastUpdated,
+    tokens: searched.concat(traitTokens(label)),
+    facts,
+    measurements,
+    members: measuredMemberIds(observation),
+    report: packReport(report),
+  };
 }

@@ -1,6 +1,5 @@
 import { labelOf } from './codes.ts';
-import { DAY, tryParseDate } from './dates.ts';
-import { effectiveTime, UNDATED } from './effective-time.ts';
+import { datePrecision, effectiveTime, UNDATED } from './effective-time.ts';
 import { codeOf, isPresent, listOf, numberOf, objectOf, objectsOf } from './elements.ts';
 import type { JsonObject } from './json.ts';
 import { memoize } from './memoize.ts';
@@ -48,8 +47,10 @@ export const parseSeries: (key: string) => Series = memoize((key) => {
 
 /** A censored result's unit is left out of the index beyond this length, so that it cannot make a key too long. */
 const LONGEST_CENSORED_UNIT = 200;
-/** By how many characters a key can be longer than its `limitedLength`. */
-export const SERIES_KEY_ALLOWANCE = LONGEST_CENSORED_UNIT + '\t<=\ttime'.length;
+/** The traits in a label, with their two short names, take no more than this. */
+const LONGEST_TRAITS = 650;
+/** By how many characters a key can be longer than the part that limits apply to. */
+export const SERIES_KEY_ALLOWANCE = LONGEST_TRAITS + LONGEST_CENSORED_UNIT + '\t<=\ttime'.length;
 
 const FOREIGN_MARK = ',"foreign":true';
 
@@ -162,19 +163,9 @@ function numberIn(holder: JsonObject): typeof NO_NUMBER {
   return comparator ? { unit: unit.length > LONGEST_CENSORED_UNIT ? '' : unit, comparator, value } : NO_NUMBER;
 }
 
-/** `time` is the Observation's own. A date alone is read as midnight in UTC, so any other time has a time of day. */
 function datingOf(observation: JsonObject, time: number): Dating {
   if (time === UNDATED) return 'none';
-  if (time % DAY !== 0) return 'time';
-  const timing = objectOf(observation.effectiveTiming);
-  const period = objectOf(observation.effectivePeriod);
-  const bounds = objectOf(objectOf(timing?.repeat)?.boundsPeriod);
-  // In the order in which `effectiveTime` prefers them.
-  const source = [observation.effectiveDateTime, observation.effectiveInstant, period?.end, period?.start]
-    .concat(listOf(timing?.event), bounds?.end, bounds?.start, observation.issued)
-    .map((written) => tryParseDate(codeOf(written)?.trim() ?? String(numberOf(written))))
-    .find((range) => range?.start === time);
-  return source && source.end - source.start >= DAY - 1 ? 'date' : 'time';
+  return datePrecision(observation, time) ? 'date' : 'time';
 }
 
 function hasValue(holder: JsonObject): boolean {

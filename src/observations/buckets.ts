@@ -1,108 +1,133 @@
-// The index's buckets, made ready for grouping: one test in each, and each result in it once.
+// The index's buckets, made ready for grouping: one for each label and record, without the reports that were replaced.
 import { type Code, codeOfLabel } from '../fhir/codes.ts';
-import { LATEST } from '../fhir/dates.ts';
-import { cutWithTies, newestFirst } from '../fhir/effective-time.ts';
-import { NAMED_CODE } from '../fhir/index-entry.ts';
-import { allOf, type Condition, oneOf } from '../fhir/search/condition.ts';
-import { type Bucket, type Hit, type LastNRequest, TooManyHits } from '../storage/observation-index.ts';
-import { hasOnlyUmbrellas, identityOf } from './grouping.ts';
+import { trait } from '../fhir/index-entry.ts';
+import { addTo, groupBy } from '../fhir/multimap.ts';
+import { CORRECTED, FINAL } from '../fhir/reports.ts';
+import { ALWAYS, allOf, type Condition, not, oneOf } from '../fhir/search/condition.ts';
+import { type Bucket, type LastNRequest, type Selection, TooManyHits } from '../storage/observation-index.ts';
+import {
+  type FoundReport,
+  findReplaced,
+  findReplacedAt,
+  labelOfBucket,
+  type Replacements,
+  timesOf,
+  withCodes,
+} from './corrections.ts';
 import type { RequestContext } from './request-context.ts';
-import { superseded } from './stages.ts';
 
-export type BucketRequest = Omit<LastNRequest, 'mostHits'>;
-
-export function codeOfBucket({ hits }: Bucket): Code {
-  return codeOfLabel(hits[0]?.label ?? '');
+export interface BucketRequest extends Omit<LastNRequest, 'mostHits' | keyof Selection> {
+  /** One for each record of the person. */
+  readonly selections: readonly Selection[];
 }
 
-/** A usual patient takes one call of the index. Umbrella codes and staged results take more. */
-export async function findBuckets(context: RequestContext, request: BucketRequest): Promise<Bucket[]> {
-  const found = await askByTest(context, request);
-  const staged = found.filter(({ mayHaveStages }) => mayHaveStages);
-  if (staged.length === 0) return found;
-  return [...found.filter(({ mayHaveStages }) => !mayHaveStages), ...(await lastStages(context, request, staged))];
+/** Its hits may be fewer than `max`, or none, where others of the same test make up the number. */
+export interface LabelBucket extends Bucket {
+  readonly subject: string;
+  readonly code: Code;
+  /** It has no Observation at or after this time that is not among its hits. -Infinity where they are all there. */
+  readonly frontier: number;
 }
 
-/** The newest Observation with a name, of each of these buckets that has one. */
-export async function findNamed(
-  context: RequestContext,
-  { subject, condition }: BucketRequest,
-  buckets: readonly Bucket[],
-): Promise<Hit[]> {
-  if (buckets.length === 0) return [];
-  const [field, , code] = NAMED_CODE;
-  const named = allOf([condition, codesOf(buckets), { kind: 'token', field, code }]);
-  return (await ask(context, { subject, condition: named, max: 1, withTotal: false })).flatMap(({ hits }) => hits);
+export function narrowed(selections: readonly Selection[], more: Condition): Selection[] {
+  return selections.map(({ subject, condition }) => ({ subject, condition: allOf([condition, more]) }));
 }
 
-async function ask(context: RequestContext, request: BucketRequest): Promise<Bucket[]> {
+/** A usual patient takes one call of the index. One whose results may have been replaced takes more. */
+export async function findBuckets(context: RequestContext, request: BucketRequest): Promise<LabelBucket[]> {
+  const { selections, max, withTotal } = request;
+  const isFiltered = selections.some(({ condition }) => condition !== ALWAYS);
+  // A filter may leave out the very correction that matters, so corrections are asked for in the same round trip.
+  const correcting = isFiltered ? selections.map(({ subject }) => ({ subject, condition: trait('correcting') })) : [];
+  const [buckets, corrections] = await Promise.all([
+    ask(context, request),
+    ask(context, { selections: correcting, max: Math.min(max, 20), withTotal: false }),
+  ]);
+  const doubted = inDoubt(buckets, corrections, { isFiltered, withTotal });
+  if (doubted.length === 0) return buckets;
+
+  const codes = doubted.map(({ code }) => code);
+  const ofCodes = new Set(codes.map(({ normalized }) => normalized));
+  const open = buckets.filter(({ code }) => ofCodes.has(code.normalized));
+  const settled = buckets.filter(({ code }) => !ofCodes.has(code.normalized));
+  if (!withTotal) {
+    const records = selections.map(({ subject }) => subject);
+    const replacements = await findReplacedAt(context, records, codes, timesOf(doubted.flatMap(({ hits }) => hits)));
+    const kept = withoutReplaced(open, replacements, max);
+    if (kept) return [...settled, ...kept];
+  }
+  const ofOpen = narrowed(selections, withCodes(codes));
+  const replaced = [...(await findReplaced(context, ofOpen)).keys()];
+  if (replaced.length === 0) return buckets;
+  return [
+    ...settled,
+    ...(await ask(context, { ...request, selections: narrowed(ofOpen, not(oneOf('id', replaced))) })),
+  ];
+}
+
+async function ask(context: RequestContext, { selections, ...request }: BucketRequest): Promise<LabelBucket[]> {
+  const mostHits = context.settings.limits.observations;
   try {
-    return await context.ask('lastN', { ...request, mostHits: context.settings.limits.observations });
+    const found = await Promise.all(selections.map((each) => context.ask('lastN', { ...request, ...each, mostHits })));
+    return found.flat().map((bucket) => {
+      const { hits, total, oldest, definitions } = bucket;
+      const { subject = '', time = oldest } = hits.at(-1) ?? {};
+      const isWhole = hits.length < request.max || hits.length === total || time <= oldest;
+      const code = codeOfLabel(labelOfBucket(bucket));
+      return { hits, total, oldest, definitions, subject, code, frontier: isWhole ? -Infinity : time };
+    });
   } catch (error) {
     throw error instanceof TooManyHits ? context.answerTooLarge() : error;
   }
 }
 
-function codesOf(buckets: readonly Bucket[]): Condition {
-  return oneOf('code', [...new Set(buckets.map((bucket) => codeOfBucket(bucket).normalized))]);
-}
-
-/** Which codings are umbrellas is a setting, unknown to the index, so a bucket of them alone may hold several tests. */
-async function askByTest(context: RequestContext, request: BucketRequest): Promise<Bucket[]> {
-  const found = await ask(context, request);
-  const isBroad = (bucket: Bucket): boolean => hasOnlyUmbrellas(codeOfBucket(bucket), context.settings.umbrellaCodings);
-  const broad = found.filter(isBroad);
-  if (broad.length === 0) return found;
-  const split = await ask(context, {
-    ...request,
-    byLabel: true,
-    condition: allOf([request.condition, codesOf(broad)]),
+/** The buckets in which a hit, or with `withTotal` anything that is counted, may have been replaced. */
+function inDoubt(
+  buckets: readonly LabelBucket[],
+  corrections: readonly LabelBucket[],
+  { isFiltered, withTotal }: { readonly isFiltered: boolean; readonly withTotal: boolean },
+): readonly LabelBucket[] {
+  const all = [...buckets, ...corrections];
+  if (all.some(({ code }) => code.replacing)) return buckets;
+  if (!all.some(({ code }) => code.stage)) return [];
+  const byCode = new Map<string, LabelBucket[]>();
+  for (const bucket of all) addTo(byCode, bucket.code.normalized, bucket);
+  const oldestHit = ({ hits }: LabelBucket): number => hits.at(-1)?.time ?? Infinity;
+  const mayMeet = (bucket: LabelBucket, rival: LabelBucket): boolean => {
+    if (rival.frontier > oldestHit(bucket)) return true;
+    if (withTotal && bucket.frontier > -Infinity && (rival.frontier > -Infinity || oldestHit(rival) < bucket.frontier))
+      return true;
+    const idsAt = new Map<number, string[]>();
+    for (const { time, id } of rival.hits) addTo(idsAt, time, id);
+    return bucket.hits.some(({ time, id }) => idsAt.get(time)?.some((other) => other !== id));
+  };
+  return buckets.filter((bucket) => {
+    const { stage = FINAL, normalized } = bucket.code;
+    if (stage < FINAL && isFiltered) return true;
+    const mayReplace = ({ code }: LabelBucket): boolean => code.stage === CORRECTED || (code.stage ?? FINAL) > stage;
+    return byCode.get(normalized)?.some((rival) => mayReplace(rival) && mayMeet(bucket, rival));
   });
-  // Two stages of a result can differ in their labels, which buckets by label would not notice.
-  const mayHaveStages = broad.some((bucket) => bucket.mayHaveStages) || haveTies(split);
-  return [...found.filter((bucket) => !isBroad(bucket)), ...split.map((bucket) => ({ ...bucket, mayHaveStages }))];
 }
 
-function haveTies(buckets: readonly Bucket[]): boolean {
-  const times = buckets.flatMap(({ hits }) => hits.map(({ time }) => time));
-  return new Set(times).size < times.length;
-}
-
-/** Leaves out the earlier stages, and reads further back where that leaves a bucket with fewer than `max`. */
-async function lastStages(context: RequestContext, request: BucketRequest, first: Bucket[]): Promise<Bucket[]> {
-  const { subject, max, withTotal } = request;
-  const umbrellas = context.settings.umbrellaCodings;
-  const condition = allOf([request.condition, codesOf(first)]);
-  for (let depth = max, buckets = first; ; ) {
-    const hits = buckets.flatMap((bucket) => bucket.hits);
-    const from = hits.reduce((oldest, { time }) => Math.min(oldest, time), LATEST);
-    const reached = withTotal ? condition : allOf([condition, { kind: 'range', column: 'time', from, to: LATEST }]);
-    const staged = await context.ask('stages', { subject, condition: reached });
-
-    // A hit gives way only to another hit, so that a write between the two calls cannot leave a hole.
-    const ids = new Set(hits.map(({ id }) => id));
-    const amongHits = staged.filter(({ id }) => ids.has(id));
-    const dropped = new Set(superseded(amongHits, umbrellas).map(({ id }) => id));
-    const kept = buckets.map((bucket) => bucket.hits.filter(({ id }) => !dropped.has(id)));
-    if (buckets.some((bucket, i) => bucket.hits.length >= depth && (kept[i]?.length ?? 0) < max)) {
-      depth *= 4;
-      buckets = await askByTest(context, { ...request, condition, max: depth });
-      continue;
-    }
-
-    const uncounted = new Map<string, number>();
-    const keyOf = (label: string): string => {
-      const code = codeOfLabel(label);
-      return hasOnlyUmbrellas(code, umbrellas) ? label : identityOf(code, umbrellas);
-    };
-    for (const key of superseded(staged, umbrellas).map(({ label }) => keyOf(label))) {
-      uncounted.set(key, (uncounted.get(key) ?? 0) + 1);
-    }
-    return buckets.flatMap((bucket, i) => {
-      const newest = cutWithTies((kept[i] ?? []).sort(newestFirst), max);
-      const less = uncounted.get(keyOf(bucket.hits[0]?.label ?? '')) ?? 0;
-      const total = withTotal ? Math.max((bucket.total ?? 0) - less, newest.length) : undefined;
-      return newest.length > 0 ? { ...bucket, hits: newest, total } : [];
-    });
-  }
+/** Undefined where dropping the replaced hits would leave a gap, which only another search can fill. */
+function withoutReplaced(
+  buckets: readonly LabelBucket[],
+  replacements: Replacements,
+  max: number,
+): LabelBucket[] | undefined {
+  // A hit gives way only to a report that the buckets account for, so that a write in between cannot leave a hole.
+  const ids = new Set(buckets.flatMap(({ hits }) => hits.map(({ id }) => id)));
+  const isAccountedFor = ({ id, time, code: { label } }: FoundReport): boolean =>
+    ids.has(id) || buckets.some(({ code, frontier }) => code.label === label && frontier > time);
+  for (const id of ids) if (replacements.get(id)?.every(isAccountedFor) === false) return undefined;
+  const kept = buckets
+    .map((bucket) => ({ ...bucket, hits: bucket.hits.filter(({ id }) => !replacements.has(id)) }))
+    .filter(({ hits, frontier }) => hits.length > 0 || frontier > -Infinity);
+  // Buckets that differ only in stage, dating or kind of value are always of one test, and make up the number together.
+  const tests = groupBy(kept, ({ code }) => JSON.stringify([code.plainLabel, code.about, code.site]));
+  const isExact = (alike: readonly LabelBucket[]): boolean => {
+    const times = alike.flatMap(({ hits }) => hits.map(({ time }) => time)).sort((a, b) => b - a);
+    return alike.every(({ frontier }) => frontier <= (times[max - 1] ?? -Infinity));
+  };
+  return tests.every(isExact) ? kept : undefined;
 }

@@ -5,8 +5,8 @@ import { parseCriteria } from '../fhir/search/criteria.ts';
 import { compareText, hasWordStart, words } from '../fhir/text.ts';
 import { parseCatalogKey } from '../storage/catalog-entry.ts';
 import { type Page, readCursor, writeCursor } from './cursor.ts';
-import { identityOf } from './grouping.ts';
-import { fallbackName, nameOf } from './naming.ts';
+import { identityOf, nameOf } from './grouping.ts';
+import { fallbackName } from './naming.ts';
 import type { RequestContext } from './request-context.ts';
 import { checkCount } from './settings.ts';
 
@@ -46,7 +46,8 @@ export async function listCodes(context: RequestContext, query: CatalogQuery): P
 
   const candidates = new Map<string, Candidate>();
   const matching = new Set<string>();
-  for (const label of await findLabels(context, query)) {
+  for (const found of await findLabels(context, query)) {
+    const label = codeOfLabel(found).plainLabel;
     const code = codeOfLabel(label);
     const candidate = candidateOf(label, code, context.settings.umbrellaCodings);
     if (!query.search?.trim() || (sought[0] && mentions(code, sought))) matching.add(candidate.identity);

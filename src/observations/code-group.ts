@@ -1,76 +1,102 @@
 import { createHash } from 'node:crypto';
-import { type Code, type Concept, codeOfLabel } from '../fhir/codes.ts';
+import type { Code, Concept } from '../fhir/codes.ts';
 import { cutWithTies, newestFirst } from '../fhir/effective-time.ts';
-import type { Bucket, Hit, Selection } from '../storage/observation-index.ts';
-import { codeOfBucket } from './buckets.ts';
-import { type Group, type Grouping, groupByCode, identityOf, isMixed, linkingKeys } from './grouping.ts';
-import { mergeCodes, nameOfGroup } from './naming.ts';
+import type { JsonObject } from '../fhir/json.ts';
+import type { Hit, Selection } from '../storage/observation-index.ts';
+import type { LabelBucket } from './buckets.ts';
+import { definingKeys, type Group, type GroupingRules, groupByCode, type Part, testsOf } from './grouping.ts';
+import { mergeCodes, nameOfGroup, qualified } from './naming.ts';
 import type { FoundObservation, StoredResource } from './stored-resource.ts';
 
 /** How an answer was asked for. */
-export interface GroupingRules extends Selection {
+export interface AnswerRules extends GroupingRules {
+  /** The subject that was named. */
+  readonly subject: string;
+  /** One for each record that the answer is from. */
+  readonly selections: readonly Selection[];
   readonly max: number;
-  readonly grouping: Grouping;
-  readonly umbrellas: readonly string[];
 }
 
-/** One test of one subject, as far as the index tells: the buckets that share a coding, joined and cut again. */
-export interface JoinedBuckets extends Group<Bucket> {
+/** One group of one subject, as far as the index tells: the buckets that share a coding, joined and cut again. */
+export interface JoinedBuckets extends Part<LabelBucket> {
   /** Newest first, then by id. */
   readonly hits: readonly Hit[];
-  /** The newest code of each bucket, newest first. */
+  /** The code of each bucket, newest first. */
   readonly codes: readonly Code[];
   readonly mixed: boolean;
+  /** Its parts, if it is mixed. */
+  readonly tests: readonly JoinedBuckets[];
   /** The codings through which a definition applies to all its Observations. */
   readonly linkingKeys: readonly string[];
 }
 
-export function joinBuckets(buckets: readonly Bucket[], { max, grouping, umbrellas }: GroupingRules): JoinedBuckets[] {
-  return groupByCode(buckets, codeOfBucket, grouping, umbrellas).map(({ members, order, coded }) => {
-    // Exact, as the newest N of a union lie within the newest N of its parts.
-    const merged = members.length === 1 ? members[0]?.hits : members.flatMap(({ hits }) => hits).sort(newestFirst);
-    const newest = members.flatMap(({ hits }) => hits[0] ?? []).sort(newestFirst);
-    const codes = newest.map(({ label }) => codeOfLabel(label));
-    const mixed = isMixed(codes, umbrellas);
-    const all = codes.flatMap((code) => linkingKeys(code, umbrellas));
-    const keys = mixed ? all.filter((key) => codes.every((code) => code.keys.includes(key))) : all;
-    return { members, order, coded, hits: cutWithTies(merged ?? [], max), codes, mixed, linkingKeys: keys };
+const codeOf = ({ code }: LabelBucket): Code => code;
+
+export function joinBuckets(buckets: readonly LabelBucket[], rules: AnswerRules): JoinedBuckets[] {
+  const groups = groupByCode(buckets, codeOf, rules.grouping, rules.umbrellas).map((group) => {
+    const parts = testsOf(group, codeOf, rules);
+    return joined(group, rules, parts.length > 1 ? parts.map((part) => joined(part, rules)) : []);
   });
+  return rules.grouping === 'test' ? groups.flatMap((group) => (group.mixed ? group.tests : group)) : groups;
+}
+
+/** The tests of a mixed group. Any other has a part for each set of codings. */
+export function partsOf(group: JoinedBuckets, rules: AnswerRules): readonly JoinedBuckets[] {
+  if (group.mixed) return group.tests;
+  const { bySite, byName } = group;
+  return groupByCode(group.members, codeOf, 'exact', rules.umbrellas).map((part) =>
+    joined({ ...part, bySite, byName }, rules),
+  );
+}
+
+function joined(
+  { members, order, coded, about, bySite, byName }: Group<LabelBucket> & Partial<Part<LabelBucket>>,
+  { max, umbrellas }: AnswerRules,
+  tests: readonly JoinedBuckets[] = [],
+): JoinedBuckets {
+  const [only] = members.length === 1 ? members : [];
+  // This is exact, as the newest N of a union lie within the newest N of its parts.
+  const hits = cutWithTies(only?.hits ?? members.flatMap((bucket) => bucket.hits).sort(newestFirst), max);
+  const firstOf = ({ hits: [first] }: LabelBucket): Hit | { id: string; time: number } =>
+    first ?? { id: '', time: -Number.MAX_VALUE };
+  const codes = only ? [only.code] : members.toSorted((a, b) => newestFirst(firstOf(a), firstOf(b))).map(codeOf);
+  const linkingKeys = definingKeys(codes, umbrellas);
+  return { members, order, coded, about, bySite, byName, hits, codes, mixed: tests.length > 0, tests, linkingKeys };
+}
+
+export interface Standing {
+  readonly current?: FoundObservation;
+  /** `current` and the results that are no older than it. */
+  readonly tied: readonly FoundObservation[];
+  readonly previous?: FoundObservation;
+  readonly change?: JsonObject;
 }
 
 /** What a query has loaded for a group. Each is there only if the query asked for it. */
 export interface GroupDetails {
   readonly observations?: readonly FoundObservation[];
-  /** Its codes, newest first, with older ones where the newest have no name. */
-  readonly names?: { readonly codes: readonly Code[]; readonly definition: StoredResource | undefined };
+  readonly definitions?: readonly StoredResource[];
+  readonly standing?: Standing;
   readonly parts?: readonly CodeGroup[];
 }
 
 /** The groups of one answer, which share their round trips for statistics. */
-export class GroupedQuery implements GroupingRules {
-  readonly subject: string;
-  readonly condition: Selection['condition'];
-  readonly max: number;
-  readonly grouping: Grouping;
-  readonly umbrellas: readonly string[];
+export class GroupedQuery {
   readonly groups: readonly CodeGroup[];
-  private byIdentity: Map<string, CodeGroup> | undefined;
+  private byLabel: Map<string, CodeGroup> | undefined;
 
-  constructor(rules: GroupingRules, joined: readonly JoinedBuckets[], detailsOf: (of: JoinedBuckets) => GroupDetails) {
-    this.subject = rules.subject;
-    this.condition = rules.condition;
-    this.max = rules.max;
-    this.grouping = rules.grouping;
-    this.umbrellas = rules.umbrellas;
+  constructor(
+    readonly rules: AnswerRules,
+    joined: readonly JoinedBuckets[],
+    detailsOf: (of: JoinedBuckets) => GroupDetails,
+  ) {
     this.groups = joined.map((each) => new CodeGroup(this, each, detailsOf(each)));
   }
 
-  /** Undefined for a code that was first saved after the groups were found. */
+  /** Undefined for a label that was first saved after the groups were found. */
   groupOfLabel(label: string): CodeGroup | undefined {
-    this.byIdentity ??= new Map(
-      this.groups.flatMap((group) => group.codes.map((code) => [identityOf(code, this.umbrellas), group])),
-    );
-    return this.byIdentity.get(identityOf(codeOfLabel(label), this.umbrellas));
+    this.byLabel ??= new Map(this.groups.flatMap((group) => group.codes.map((code) => [code.label, group])));
+    return this.byLabel.get(label);
   }
 }
 
@@ -91,12 +117,26 @@ export class CodeGroup {
   }
 
   get subject(): string {
-    return this.query.subject;
+    return this.query.rules.subject;
   }
 
   get key(): string {
-    const identity = JSON.stringify([this.subject, this.joined.coded, this.joined.order]);
-    return createHash('sha256').update(identity).digest('base64url').slice(0, 22);
+    const { coded, order, about, bySite, byName } = this.joined;
+    // A place keeps its key when a result from another place makes it one part of several.
+    const apart = [about, bySite ?? this.site?.key, byName];
+    const identity = [this.subject, coded, order, ...(apart.some((each) => each !== undefined) ? apart : [])];
+    return createHash('sha256').update(JSON.stringify(identity)).digest('base64url').slice(0, 22);
+  }
+
+  /** The other person whom its results are about. */
+  get about(): Code['about'] {
+    return this.codes[0]?.about;
+  }
+
+  /** The place that all its results are from. */
+  get site(): Code['site'] {
+    const { site } = this.codes[0] ?? {};
+    return this.joined.tests.some(({ bySite }) => bySite !== undefined) ? undefined : site;
   }
 
   /** Newest first, then by id. None where the query did not ask for them. */
@@ -104,28 +144,45 @@ export class CodeGroup {
     return this.details.observations ?? [];
   }
 
+  get current(): FoundObservation | undefined {
+    return asked(this.details.standing, 'current').current;
+  }
+
+  /** `current`, and the results that tie with it. */
+  get tied(): readonly FoundObservation[] {
+    return asked(this.details.standing, 'current').tied;
+  }
+
+  get previous(): FoundObservation | undefined {
+    return asked(this.details.standing, 'previous').previous;
+  }
+
+  get change(): JsonObject | undefined {
+    return asked(this.details.standing, 'change').change;
+  }
+
   /** How many Observations match, before the cut. */
   get total(): number {
     return this.joined.members.reduce((sum, { total }) => sum + asked(total, 'total'), 0);
   }
 
-  /** The same Observations under the exact grouping. */
   get parts(): readonly CodeGroup[] {
     return asked(this.details.parts, 'parts');
   }
 
   get definition(): StoredResource | undefined {
-    return asked(this.details.names, 'names').definition;
+    return asked(this.details.definitions, 'definition')[0];
   }
 
   get code(): Concept {
-    return mergeCodes(asked(this.details.names, 'names').codes, this.query.umbrellas);
+    return mergeCodes(this.codes, this.query.rules, this.joined.bySite !== undefined);
   }
 
   get display(): string {
-    const reportName = this.definition?.resource.preferredReportName;
-    if (typeof reportName === 'string' && reportName) return reportName;
-    return nameOfGroup(asked(this.details.names, 'names').codes, this.query.umbrellas);
+    // Where only names tell tests apart, their one definition would name them all alike.
+    const reportName = this.joined.byName === undefined && this.definition?.resource.preferredReportName;
+    const name = typeof reportName === 'string' && reportName ? reportName : nameOfGroup(this.codes, this.query.rules);
+    return qualified(name, this.codes, this.joined.bySite !== undefined);
   }
 }
 

@@ -1,27 +1,31 @@
-import { type Code, codeOfLabel } from '../fhir/codes.ts';
 import { newestFirst } from '../fhir/effective-time.ts';
-import { addTo } from '../fhir/multimap.ts';
-import { allOf, type Condition } from '../fhir/search/condition.ts';
-import type { Bucket, Hit } from '../storage/observation-index.ts';
-import { type BucketRequest, codeOfBucket, findBuckets, findNamed } from './buckets.ts';
+import { allOf, anyOf, type Condition } from '../fhir/search/condition.ts';
+import type { Hit } from '../storage/observation-index.ts';
+import { type BucketRequest, findBuckets } from './buckets.ts';
 import {
+  type AnswerRules,
   type CodeGroup,
-  type GroupDetails,
   GroupedQuery,
-  type GroupingRules,
   type JoinedBuckets,
   joinBuckets,
+  partsOf,
+  type Standing,
 } from './code-group.ts';
-import { type Grouping, hasOnlyUmbrellas } from './grouping.ts';
+import { findCrowded } from './crowded-codes.ts';
+import { type Resources, StandingSearch, usableBuckets } from './current.ts';
+import type { Grouping } from './grouping.ts';
 import { loadHits, untilConsistent } from './load-hits.ts';
-import { nameOf } from './naming.ts';
 import type { RequestContext } from './request-context.ts';
 import type { FoundObservation } from './stored-resource.ts';
 
-/** A query pays only for what it asks for. `names` is a group's `display`, `code` and `definition`. */
+/** A query pays only for what it asks for. */
 export interface Wants {
   readonly observations?: boolean;
+  readonly current?: boolean;
+  /** `previous` and `change`, and with them `current`. */
+  readonly previous?: boolean;
   readonly total?: boolean;
+  /** A group's `display` and `definition`, or anything else that reads definitions, such as a flag. */
   readonly names?: boolean;
   readonly parts?: Wants;
 }
@@ -30,126 +34,126 @@ export interface LastNOptions {
   readonly max: number;
   readonly grouping: Grouping;
   readonly wants: Wants;
+  /** The records to answer from, where they are more than the subject's own. */
+  readonly records?: readonly string[];
 }
 
 /** The groups of an answer, then their parts, then the parts of those, as deep as they are wanted. */
 interface Level {
-  readonly rules: GroupingRules;
+  readonly rules: AnswerRules;
   readonly wants: Wants;
   readonly joined: readonly JoinedBuckets[];
+  /** The parts of each group of the level above. */
+  readonly partsAbove: ReadonlyMap<JoinedBuckets, readonly JoinedBuckets[]>;
+}
+
+/** How many of a test's newest results its standing needs. */
+function depthOf({ current, previous }: Wants): number {
+  return previous ? 2 : current ? 1 : 0;
 }
 
 export function lastN(
   context: RequestContext,
   subject: string,
   filter: Condition,
-  { max, grouping, wants }: LastNOptions,
+  { max, grouping, wants, records = [subject] }: LastNOptions,
 ): Promise<readonly CodeGroup[]> {
-  const condition = allOf([filter, context.access.searchable(subject)]);
-  const rules: GroupingRules = { subject, condition, max, grouping, umbrellas: context.settings.umbrellaCodings };
+  const selections = records.map((record) => ({
+    subject: record,
+    condition: allOf([filter, context.access.searchable(record)]),
+  }));
   const allWants = [wants];
   for (let next = wants.parts; next; next = next.parts) allWants.push(next);
   const request: BucketRequest = {
-    subject,
-    condition,
-    max,
+    selections,
+    max: Math.max(max, ...allWants.map(depthOf)),
     withTotal: allWants.some((each) => each.total),
-    withRecords: allWants.some((each) => each.observations),
-    withDefinitions: allWants.some((each) => each.names),
+    withRecords: allWants.some((each) => each.observations || depthOf(each) > 0),
+    withDefinitions: allWants.some((each) => each.names || depthOf(each) > 0),
   };
   return untilConsistent(async () => {
     const buckets = await findBuckets(context, request);
-    for (const bucket of buckets) {
-      if (bucket.definitions) context.definitions.remember(codeOfBucket(bucket).keys, bucket.definitions);
+    for (const { code, definitions } of buckets) if (definitions) context.definitions.remember(code.keys, definitions);
+    const spans = buckets.map(({ code, oldest, hits, frontier }) => ({
+      code,
+      oldest,
+      newest: hits[0]?.time ?? frontier,
+    }));
+    const crowded = await findCrowded(context, selections, spans);
+    const rules = { subject, selections, max, grouping, crowded, umbrellas: context.settings.umbrellaCodings };
+
+    const levels: Level[] = [{ rules, wants, joined: joinBuckets(buckets, rules), partsAbove: new Map() }];
+    for (const each of allWants.slice(1)) {
+      const partsAbove = new Map(levels.at(-1)?.joined.map((group) => [group, partsOf(group, rules)]));
+      levels.push({ rules, wants: each, joined: [...partsAbove.values()].flat(), partsAbove });
     }
-    const levels = allWants.map((each, depth): Level => {
-      const its: GroupingRules = depth === 0 ? rules : { ...rules, grouping: 'exact' };
-      return { rules: its, wants: each, joined: joinBuckets(buckets, its) };
-    });
-    const toName = levels.flatMap((level) => (level.wants.names ? level.joined : []));
-    const [observations, names] = await Promise.all([
-      loadObservations(context, rules, levels),
-      findNames(context, request, toName),
-    ]);
-    return assemble(levels, observations, names);
+    return assemble(context, request, levels);
   });
 }
 
-type Names = ReadonlyMap<JoinedBuckets, GroupDetails['names']>;
-
-function assemble(
-  levels: readonly Level[],
-  observations: ReadonlyMap<Hit, FoundObservation>,
-  names: Names,
-): readonly CodeGroup[] {
-  const [level, ...below] = levels;
-  if (!level) return [];
-  const parts = assemble(below, observations, names);
-  const positionOfPart = new Map(below[0]?.joined.flatMap(({ members }, i) => members.map((bucket) => [bucket, i])));
-  const partsOf = ({ members }: JoinedBuckets): CodeGroup[] =>
-    [...new Set(members.flatMap((bucket) => positionOfPart.get(bucket) ?? []))]
-      .sort((a, b) => a - b)
-      .flatMap((position) => parts[position] ?? []);
-  return new GroupedQuery(level.rules, level.joined, (joined) => ({
-    observations: level.wants.observations ? joined.hits.map((hit) => observations.get(hit) as FoundObservation) : [],
-    names: names.get(joined),
-    parts: level.wants.parts && partsOf(joined),
-  })).groups;
-}
-
-async function loadObservations(
-  context: RequestContext,
-  { subject, condition }: GroupingRules,
-  levels: readonly Level[],
-): Promise<Map<Hit, FoundObservation>> {
-  const wanted = new Set<Hit>();
-  for (const { wants, joined } of levels) {
-    if (wants.observations) for (const { hits } of joined) for (const hit of hits) wanted.add(hit);
-  }
-  // In a mixed group, one part's ranges must not flag another's values, so each goes by its own code.
-  const groupKeys = new Map<Hit, readonly string[]>();
-  for (const { members, linkingKeys, mixed } of levels[0]?.joined ?? []) {
-    if (members.length > 1 && !mixed)
-      for (const { hits } of members) for (const hit of hits) groupKeys.set(hit, linkingKeys);
-  }
-  const hits = [...wanted];
-  const loaded = await loadHits(context, hits, { subjects: [subject], condition }, groupKeys);
-  return new Map(hits.map((hit, i) => [hit, loaded[i] as FoundObservation]));
-}
-
-/** Each group's definition, and its codes. Where the newest Observation has neither text nor display, an older may. */
-async function findNames(
+async function assemble(
   context: RequestContext,
   request: BucketRequest,
-  groups: readonly JoinedBuckets[],
-): Promise<Names> {
-  if (groups.length === 0) return new Map();
-  const umbrellas = context.settings.umbrellaCodings;
-  const isNamed = (code: Code): boolean => nameOf(code, umbrellas) !== undefined;
-  const hasNames = ({ codes, mixed }: JoinedBuckets): boolean => (mixed ? codes : codes.slice(0, 1)).every(isNamed);
-  // A bucket with fewer than `max` hits is all there, so only a fuller one can hide a name.
-  // Under an umbrella alone, one with a name is another test.
-  const mayHideName = (bucket: Bucket): boolean =>
-    bucket.hits.length >= request.max &&
-    !hasOnlyUmbrellas(codeOfBucket(bucket), umbrellas) &&
-    !bucket.hits.some(({ label }) => isNamed(codeOfLabel(label)));
-  const open = groups.flatMap((group) => (hasNames(group) ? [] : group.members.filter(mayHideName)));
-  const [definitions, named] = await Promise.all([
-    context.definitions.forEach(groups.map(({ linkingKeys }) => linkingKeys)),
-    findNamed(context, request, open),
+  levels: readonly Level[],
+): Promise<readonly CodeGroup[]> {
+  const resources = resourcesOf(context, request, levels[0]?.joined ?? []);
+  const toName = levels.flatMap(({ wants, joined }) => (wants.names ? joined : []));
+  const [, named] = await Promise.all([
+    resources.load(levels.flatMap(({ wants, joined }) => joined.flatMap((group) => likelyHits(group, wants)))),
+    context.definitions.forEach(toName.map(({ linkingKeys }) => linkingKeys)),
   ]);
-  const older = new Map<string, Hit[]>();
-  for (const hit of named) addTo(older, codeOfLabel(hit.label).normalized, hit);
-  const everyCode = ({ members }: JoinedBuckets): Code[] => {
-    const hits = members.flatMap((bucket) =>
-      bucket.hits.concat((open.includes(bucket) && older.get(codeOfBucket(bucket).normalized)) || []),
-    );
-    return [...new Set(hits.sort(newestFirst).map(({ label }) => label))].map(codeOfLabel);
+  const definitions = new Map(toName.map((group, i) => [group, named[i]]));
+
+  const search = new StandingSearch(context, request, resources);
+  const standings = new Map<JoinedBuckets, Standing>();
+  for (const { wants, joined } of levels.filter((level) => depthOf(level.wants) > 0)) {
+    await Promise.all(joined.map(async (group) => standings.set(group, await search.of(group, !!wants.previous))));
+  }
+
+  const groupsOf = ([level, ...below]: readonly Level[]): readonly CodeGroup[] => {
+    if (!level) return [];
+    const parts = new Map(groupsOf(below).map((part, i) => [below[0]?.joined[i], part]));
+    return new GroupedQuery(level.rules, level.joined, (group) => ({
+      observations: level.wants.observations ? group.hits.map(resources.of) : [],
+      definitions: definitions.get(group),
+      standing: standings.get(group),
+      parts: below[0]?.partsAbove.get(group)?.flatMap((part) => parts.get(part) ?? []),
+    })).groups;
   };
-  return new Map(
-    groups.map((group, i) => [
-      group,
-      { codes: hasNames(group) ? group.codes : everyCode(group), definition: definitions[i]?.[0] },
-    ]),
-  );
+  return groupsOf(levels);
+}
+
+/** What a group will need, as far as the hits tell, so that one read of the store serves the whole answer. */
+function likelyHits(group: JoinedBuckets, wants: Wants): readonly Hit[] {
+  const listed = wants.observations ? group.hits : [];
+  const depth = depthOf(wants);
+  if (depth === 0) return listed;
+  const usable = (group.mixed ? group.tests : [group]).flatMap(usableBuckets).flatMap(({ hits }) => hits);
+  const oldest = [...new Set(usable.sort(newestFirst).map(({ time }) => time))][depth - 1] ?? -Infinity;
+  return listed.concat(usable.filter(({ time }) => time >= oldest));
+}
+
+function resourcesOf(
+  context: RequestContext,
+  { selections }: BucketRequest,
+  groups: readonly JoinedBuckets[],
+): Resources {
+  // One part's ranges must not flag another's values, so each result goes by the codings of its own test.
+  const keysByLabel = new Map<string, readonly string[]>();
+  for (const { codes, linkingKeys } of groups.flatMap((group) => (group.mixed ? group.tests : group))) {
+    if (codes.length > 1) for (const { label } of codes) keysByLabel.set(label, linkingKeys);
+  }
+  const subjects = selections.map(({ subject }) => subject);
+  const asked = { subjects, condition: anyOf(selections.map(({ condition }) => condition)) };
+  const loaded = new Map<Hit, FoundObservation>();
+  return {
+    load(hits) {
+      const missing = [...new Set(hits.filter((hit) => !loaded.has(hit)))];
+      if (missing.length === 0) return undefined;
+      return loadHits(context, missing, asked, keysByLabel).then((found) => {
+        for (const [i, hit] of missing.entries()) loaded.set(hit, found[i] as FoundObservation);
+      });
+    },
+    of: (hit) => loaded.get(hit) as FoundObservation,
+  };
 }

@@ -30,7 +30,7 @@ export async function loadHits(
   context: RequestContext,
   hits: readonly Hit[],
   asked: WideSelection,
-  groupKeys?: ReadonlyMap<Hit, readonly string[]>,
+  keysByLabel?: ReadonlyMap<string, readonly string[]>,
 ): Promise<FoundObservation[]> {
   context.countReturned(hits.length);
   const unread = hits.filter(({ record }) => !record);
@@ -38,7 +38,7 @@ export async function loadHits(
   return hits.map((hit) => {
     const record = hit.record ?? read.next().value;
     if (record?.json && record.subject === hit.subject && (asked.subjects?.includes(record.subject) ?? true)) {
-      const found = new FoundObservation(record, record.json, hit.time, groupKeys?.get(hit));
+      const found = new FoundObservation(record, record.json, hit.time, hit.label, keysByLabel?.get(hit.label));
       const current =
         record.version === hit.version || (record.version > hit.version && stillFits(found, hit, asked.condition));
       if (current && context.access.allows(found, 'search')) return found;

@@ -17,7 +17,7 @@ import type { ServiceSettings } from './settings.ts';
 import { SOURCE_ONLY_TYPES } from './source/source-state.ts';
 import { Terminology } from './terminology.ts';
 
-type BatchedMethod = 'lastN' | 'search' | 'measurements' | 'stages' | 'panels';
+type BatchedMethod = 'lastN' | 'search' | 'measurements' | 'reports' | 'panels';
 type RequestOf<M extends BatchedMethod> = Parameters<ObservationIndex[M]>[0][number];
 type AnswerOf<M extends BatchedMethod> = Awaited<ReturnType<ObservationIndex[M]>>[number];
 type OnRelations = (relations: Relations) => void;

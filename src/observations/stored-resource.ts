@@ -65,6 +65,7 @@ export class FoundObservation extends StoredResource {
     json: string,
     /** `UNDATED` where it has none. */
     readonly time: number,
+    readonly label: string,
     /** The codings of the group that it was found in, where they add to its own: their definitions apply to it too. */
     readonly groupKeys?: readonly string[],
   ) {

@@ -1,3 +1,4 @@
+import { codeOfLabel } from '../fhir/codes.ts';
 import type { IndexEntry } from '../fhir/index-entry.ts';
 import { memoize } from '../fhir/memoize.ts';
 import type { Token } from '../fhir/search/condition.ts';
@@ -10,7 +11,8 @@ export interface CatalogEntry {
 
 // Neither a label nor the part of a token holds a tab or a line feed.
 export function catalogKeyOf({ label, tokens }: IndexEntry): string {
-  let key = label;
+  // The catalog is the whole store's, so it must not hold the name of a person whom a result is about.
+  let key = codeOfLabel(label).plainLabel;
   for (const [field, system, code] of tokens) if (field === 'category') key += `\n${system}\t${code}`;
   return key;
 }

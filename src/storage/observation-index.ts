@@ -1,6 +1,5 @@
 import type { Timed } from '../fhir/effective-time.ts';
 import type { Condition } from '../fhir/search/condition.ts';
-import type { Stage } from '../fhir/stages.ts';
 import type { Deadline } from './deadline.ts';
 import type { MeasurementAnswer, MeasurementRequest } from './measurement-requests.ts';
 import type { ResourceRecord } from './resource-store.ts';
@@ -30,22 +29,17 @@ export interface LastNRequest extends Selection {
   readonly withRecords?: boolean;
   /** The definitions of the codes will be looked up next, so a backend may give each bucket its `definitions`. */
   readonly withDefinitions?: boolean;
-  /** A bucket for each label, not for each normalized code. Rare: it is for codes that only their text tells apart. */
-  readonly byLabel?: boolean;
   /** An index may give up with `TooManyHits` once it knows that the answer has more hits than this. */
   readonly mostHits: number;
 }
 
-/** The Observations with one normalized code. */
+/** The Observations with one label. */
 export interface Bucket {
   /** The newest `max` and all that tie with the last of them: newest first, then by id. Never empty. */
   readonly hits: readonly Hit[];
   readonly total: number | undefined;
-  /**
-   * Whether two of its Observations may have one time and different stages: of its hits, or with `withTotal` of all
-   * that it counts. A needless true costs a call of `stages`, and changes no answer.
-   */
-  readonly mayHaveStages: boolean;
+  /** None of its Observations is older than this. It may be far too early, which only costs time. */
+  readonly oldest: number;
   /**
    * Every ObservationDefinition that shares a coding with its code, where the request has `withDefinitions` and the
    * backend could read them on the way.
@@ -53,11 +47,18 @@ export interface Bucket {
   readonly definitions?: readonly ResourceRecord[];
 }
 
-/** An Observation that has a stage. */
-export interface StagedObservation extends Timed, Stage {
-  /** The normalized code. */
-  readonly code: string;
+export interface ReportRequest extends Selection {
+  /** Only those with one of these times. */
+  readonly times?: readonly number[];
+  /** Any this many of them. */
+  readonly limit?: number;
+}
+
+/** What the index knows of which result an Observation reports. */
+export interface IndexedReport extends Timed {
   readonly label: string;
+  /** See `packReport`. */
+  readonly report: readonly string[];
 }
 
 export interface SearchRequest extends WideSelection {
@@ -92,11 +93,8 @@ export interface ObservationIndex {
   search(requests: readonly SearchRequest[], deadline: Deadline): Promise<SearchResult[]>;
   /** The values behind statistics and trends. Requests of several kinds may be mixed. */
   measurements(requests: readonly MeasurementRequest[], deadline: Deadline): Promise<MeasurementAnswer[]>;
-  /**
-   * Every selected Observation with a stage, at each code and time where the selected ones have more than one stage.
-   * It may give others too, but its cost must not follow the length of a history that is all of one stage.
-   */
-  stages(selections: readonly Selection[], deadline: Deadline): Promise<StagedObservation[][]>;
+  /** In no particular order. */
+  reports(requests: readonly ReportRequest[], deadline: Deadline): Promise<IndexedReport[][]>;
   panels(selections: readonly Selection[], deadline: Deadline): Promise<Panel[][]>;
   /** The distinct labels of the selected Observations' codes. */
   labels(selection: WideSelection, deadline: Deadline): Promise<string[]>;

@@ -13,6 +13,12 @@ describe.each([
   ["STU3's NullFlavor", { system: 'http://hl7.org/fhir/v3/NullFlavor', code: 'NI' }],
   ['data-absent-reason', { system: 'http://terminology.hl7.org/CodeSystem/data-absent-reason', code: 'unknown' }],
   ['UNK', { system: 'urn:local', code: 'UNK' }],
+  ['a degraded transfer', { system: 'http://snomed.info/sct', code: '196411000000103', display: 'Transfer-degraded' }],
+  ['an assertion', { system: 'http://terminology.hl7.org/CodeSystem/v3-ActCode', code: 'ASSERTION' }],
+  [
+    "Japan's uncoded results",
+    { system: 'http://jpfhir.jp/fhir/clins/CodeSystem/JP_CLINS_ObsLabResult_Uncoded_CS', code: '99999999999999999' },
+  ],
   ['an umbrella', UMBRELLA],
 ])('a coding of %s', (_, vague) => {
   it('leaves the text to say which test it is, and still matches filters', async () => {
@@ -134,9 +140,9 @@ describe('a result that is reported in stages', () => {
     expect(await chart.statistics('count maximum')).toEqual([{ count: 1, maximum: 4.1 }]);
   });
 
-  it('is the last stage that the query matches, and that is still stored', async () => {
+  it('is the last stage that is still stored, and no earlier one under any filter', async () => {
     const chart = await given(...STAGES);
-    expect(await chart.restLastN('status=preliminary,final')).toBe('2');
+    expect(await chart.restLastN('status=preliminary,final')).toBe('');
     await chart.remove('3');
     expect(await chart.lastN()).toEqual(['2']);
   });

@@ -10,10 +10,15 @@ const shared = sharedServer();
 const CODE = 'code { text coding { system code } }';
 const SUMMARY = `${CODE} unit count totalCount minimum maximum average`;
 const ALL = `${SUMMARY} median variance sources { id }`;
+const GROUPINGS = { equivalent: 'EQUIVALENT_CODE', exact: 'EXACT_CODE', test: 'TEST' };
 
 const idsOf = (resources) => resources.map(({ id }) => id);
+/** Without the note on whose result it is or where from, which a code that has no name takes after its own code. */
+const plainText = (text) => text?.replace(/^(8716-3)?(.*?) \(.*/, '$2') || undefined;
 const spelled = ({ coding, text }) =>
-  rules.spelled([Object.assign(coding?.map(({ system, code }) => `${system ?? ''}|${code}`) ?? [], { text })]);
+  rules.spelled([
+    Object.assign(coding?.map(({ system, code }) => `${system ?? ''}|${code}`) ?? [], { text: plainText(text) }),
+  ]);
 const read = (results) =>
   results.map((each) => ({ ...each, code: spelled(each.code), ...(each.sources && { sources: idsOf(each.sources) }) }));
 const summaries = (results) => results.map(({ median: _m, variance: _v, sources: _s, ...summary }) => summary);
@@ -24,13 +29,11 @@ function merged(a, b) {
 }
 
 async function checkLastN(chart, records, question) {
-  const { filters, max, exact, over, window } = question;
+  const { filters, max, grouping, over, window } = question;
   const expected = rules.lastN(records, question);
   const period = window ? `period: ${JSON.stringify(window.period).replace(/"(start|end)"/g, '$1')}` : '';
   const scope = `over: ${over === 'kept' ? 'RETURNED' : 'MATCHING'} ${period}`;
-  const variables = filters
-    .map((filter) => filter.variables)
-    .reduce(merged, { max, groupBy: exact ? 'EXACT_CODE' : 'EQUIVALENT_CODE' });
+  const variables = filters.map((filter) => filter.variables).reduce(merged, { max, groupBy: GROUPINGS[grouping] });
   const statistics = expected.map((group) => rules.groupStatistics(group, question));
 
   const fields = `${CODE} mixed total observations { id }`;
@@ -39,10 +42,17 @@ async function checkLastN(chart, records, question) {
   const due = (it) => [it.code, it.mixed, it.matching.length, idsOf(it.kept), it.parts?.map(due)];
   expect(groups.map(given)).toEqual(expected.map(due));
   expect(groups.map((group) => read(group.statistics))).toEqual(about(statistics));
+  // Without totals and Observations, the server reads less and takes other ways.
+  const standing = await chart.groups(
+    'current { id } previous { id } parts { current { id } previous { id } }',
+    variables,
+  );
+  const picked = (it) => [it.current?.id, it.previous?.id, it.parts?.map(picked)];
+  expect(standing.map(picked)).toEqual(expected.map(picked));
   const summarized = await chart.groups(`statistics(${scope}) { ${SUMMARY} }`, variables);
   expect(summarized.map((group) => read(group.statistics))).toEqual(about(statistics.map(summaries)));
 
-  const search = [`max=${max}`, ...(exact ? ['grouping=exact'] : []), ...filters.map((filter) => filter.search)];
+  const search = [`max=${max}`, `grouping=${grouping}`, ...filters.map((filter) => filter.search)];
   expect(await chart.restLastN(search.join('&'))).toBe(idsOf(groups.flatMap((group) => group.observations)).join(' '));
 }
 

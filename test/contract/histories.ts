@@ -2,21 +2,36 @@
 // that changes, links and ties are common.
 import fc from 'fast-check';
 import { UMBRELLA, UNKNOWN } from './brute-force.ts';
-import { concept, day, members, SYSTEM, times, valued } from './resources.ts';
+import { concept, day, members, replacing, SYSTEM, times, valued } from './resources.ts';
 
 const at = (number) => Date.parse(day(number));
 const SECOND = 999;
+const FAR = Date.parse('2999-01-01');
+const HOUR = 3_600_000;
 const some = (arbitrary, freq = 2) => fc.option(arbitrary, { nil: undefined, freq });
 const record = (model) => fc.record(model, { noNullPrototype: true });
 
-/** Each with the instant that orders it, and the range that a date search sees. */
+/** Each with the instant that orders it, the range that a date search sees, and its local time if that differs. */
 const WHEN = [
   ...[1, 2, 3, 4].map((n) => ({ as: { effectiveDateTime: day(n) }, time: at(n), from: at(n), to: at(n) })),
-  { as: { effectiveDateTime: '2024-01-01T19:00:00-05:00' }, time: at(2), from: at(2), to: at(2) + SECOND },
-  { as: { effectiveDateTime: '2024-01' }, time: at(1), from: at(1), to: at(32) - 1 },
-  { as: { effectivePeriod: { start: day(1), end: '2024-01-03' } }, time: at(3), from: at(1), to: at(4) - 1 },
+  {
+    as: { effectiveDateTime: '2024-01-01T19:00:00-05:00' },
+    local: [at(2) - 5 * HOUR, at(2) - 5 * HOUR],
+    time: at(2),
+    from: at(2),
+    to: at(2) + SECOND,
+  },
+  { as: { effectiveDateTime: '2024-01' }, local: [at(1), at(32) - 1], time: at(1), from: at(1), to: at(32) - 1 },
+  {
+    as: { effectivePeriod: { start: day(1), end: '2024-01-03' } },
+    local: [at(3), at(4) - 1],
+    time: at(3),
+    from: at(1),
+    to: at(4) - 1,
+  },
   { as: { effectivePeriod: { start: day(2) } }, time: at(2), from: at(2), to: Infinity },
   { as: { issued: day(4) }, time: at(4) },
+  { as: { effectiveDateTime: '2999-01-01T00:00:00Z' }, future: true, time: FAR, from: FAR, to: FAR + SECOND },
   { as: {} },
 ];
 
@@ -35,7 +50,14 @@ const code = fc.oneof(
 const number = fc.integer({ min: -8, max: 40 }).map((quarters) => quarters / 4);
 const value = fc.oneof(
   { weight: 7, arbitrary: record({ number, unit: fc.constantFrom('mg', 'mg', 'g', 'mmol/L') }) },
-  { weight: 1, arbitrary: fc.constantFrom({ number: 1, unit: 'mg', comparator: '<' }, { text: 'high' }) },
+  {
+    weight: 1,
+    arbitrary: fc.constantFrom(
+      { number: 1, unit: 'mg', comparator: '<' },
+      { text: 'high' },
+      { text: 'see note', remark: true },
+    ),
+  },
   { weight: 2, arbitrary: fc.constant(undefined) },
 );
 const id = fc.constantFrom(...times(24, (i) => `o${i}`));
@@ -52,7 +74,12 @@ const observation = record({
   when: fc.constantFrom(...WHEN),
   status: fc.constantFrom('final', 'final', 'final', 'amended', 'preliminary', 'cancelled', 'entered-in-error'),
   identifier: fc.constantFrom(undefined, 'x', 'x', 'x', 'y'),
-  repeats: fc.constantFrom(false, false, true),
+  repeats: fc.boolean(),
+  specimen: fc.constantFrom(undefined, undefined, undefined, 'one', 'two'),
+  replaces: seldom(seldom(fc.array(id, { minLength: 1, maxLength: 1 }))),
+  site: fc.constantFrom(undefined, undefined, undefined, undefined, 'left', 'right'),
+  about: fc.constantFrom(undefined, undefined, undefined, undefined, undefined, 'fetus'),
+  name: fc.constantFrom(undefined, undefined, 'sodium', 'potassium'),
   components: seldom(fc.array(record({ code, value }), { minLength: 1, maxLength: 5 })),
   members: seldom(fc.array(id, { minLength: 1, maxLength: 4 })),
 });
@@ -62,7 +89,10 @@ function withRepeats(records) {
   const all = [];
   for (const each of records) {
     const { subject, code, when } = (each.repeats && all.at(-1)) || each;
-    all.push({ ...each, subject, code, when });
+    // Where its codings say nothing, its text already is its name.
+    const name =
+      Array.isArray(code) && code.some((coding) => ![UMBRELLA, UNKNOWN].includes(coding)) ? each.name : undefined;
+    all.push({ ...each, subject, code, when, name });
   }
   return all;
 }
@@ -105,7 +135,7 @@ const FILTERS = [
     { filter: { not: { status: ['entered-in-error'] } } },
     (o) => o.status !== 'entered-in-error',
   ],
-].map(([search, variables, test]) => ({ search, variables, test }));
+].map(([search, variables, test]) => ({ search, variables, test, isOfCode: /^(code|category)[=:]/.test(search) }));
 
 const WINDOWS = [
   { period: { start: '2024-01-02', end: '2024-01-03' }, from: at(2), to: at(4) - 1 },
@@ -121,7 +151,7 @@ const question = record({
     selector: ({ search }) => search.split('=')[0],
   }),
   max: fc.integer({ min: 1, max: 4 }),
-  exact: fc.constantFrom(false, false, true),
+  grouping: fc.constantFrom('equivalent', 'test', 'exact'),
   over: fc.constantFrom('matching', 'kept'),
   window: some(fc.constantFrom(...WINDOWS)),
   code: fc.constantFrom(...CODINGS.filter((coding) => coding !== '|a')),
@@ -136,10 +166,10 @@ export const history = fc.array(
   { minLength: 1, maxLength: 6 },
 );
 
-function codeAndValue({ code, value }) {
+function codeAndValue({ code, value, name }) {
   const coding = (token) => ({ system: token.split('|')[0] || undefined, code: token.split('|')[1] });
   return {
-    code: Array.isArray(code) ? { ...concept(...code.map(coding)), text: code.text } : { text: code },
+    code: Array.isArray(code) ? { ...concept(...code.map(coding)), text: code.text ?? name } : { text: code },
     ...(value?.unit
       ? valued(value.number, value.unit, { comparator: value.comparator })
       : { valueString: value?.text }),
@@ -155,6 +185,10 @@ export function resourceOf(one) {
     ...codeAndValue(one),
     ...one.when.as,
     ...(one.identifier && { identifier: [{ system: 'urn:results', value: one.identifier }] }),
+    ...(one.specimen && { specimen: { reference: `Specimen/${one.specimen}` } }),
+    ...(one.site && { bodySite: { text: one.site } }),
+    ...(one.about && { focus: [{ display: one.about }] }),
+    ...(one.replaces?.length > 0 && replacing(...one.replaces)),
     ...(one.category && { category: [concept(one.category)] }),
     ...(one.components.length > 0 && { component: one.components.map(codeAndValue) }),
     ...(one.members.length > 0 && members(...one.members)),

@@ -42,6 +42,11 @@ export function members(...ids) {
   return { hasMember: ids.map((id) => ({ reference: `Observation/${id}` })) };
 }
 
+export function replacing(...ids) {
+  const url = 'http://hl7.org/fhir/StructureDefinition/observation-replaces';
+  return { extension: ids.map((id) => ({ url, valueReference: { reference: `Observation/${id}` } })) };
+}
+
 export function times(count, make) {
   return Array.from({ length: count }, (_, i) => make(i));
 }

@@ -72,7 +72,7 @@ describe('the filters of last N', () => {
 });
 
 describe('a result that is reported in stages', () => {
-  it('counts once, at the last stage that the query matches', async () => {
+  it('counts once, at its last stage, and not at all where a filter leaves that out', async () => {
     const chart = await given(
       observation('1', 'a', 1, staged('preliminary', 7.8)),
       observation('2', 'a', 1, staged('final', 7.9)),
@@ -93,8 +93,8 @@ describe('a result that is reported in stages', () => {
     expect(await chart.groups(`statistics { ${fields} }`)).toEqual([{ statistics: expected }]);
     expect(await ofGroups(chart, { max: 5 }, '(over: RETURNED)')).toEqual([[4.1]]);
     const filter = { status: ['preliminary', 'final'] };
-    expect([await filtered(chart, filter), await ofGroups(chart, { filter })]).toEqual([[7.9], [[7.9]]]);
-    expect(await restSum(chart, 'status=final')).toBe(7.9);
+    expect([await filtered(chart, filter), await ofGroups(chart, { filter })]).toEqual([[], []]);
+    expect(await restSum(chart, 'status=final')).toBeUndefined();
   });
 
   it('counts once as a member, also where no panel names its last stage', async () => {
@@ -105,9 +105,9 @@ describe('a result that is reported in stages', () => {
       observation('y1', 'y', 1, staged('final', 10)),
       observation('y2', 'y', 1, staged('corrected', 20)),
     );
-    expect(sums(await chart.statistics('sum'))).toEqual([2, 10]);
+    expect(sums(await chart.statistics('sum'))).toEqual([2, 20]);
     expect(sums(await chart.statistics('sum', { code: ['a', 'y'] }))).toEqual([2, 20]);
-    expect(await ofGroups(chart)).toEqual([[2], [2], [20]]);
+    expect(await ofGroups(chart)).toEqual([[2, 20], [2], [20]]);
   });
 
   it('gives only the members of its last stage, where it is a panel', async () => {

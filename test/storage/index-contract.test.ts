@@ -90,7 +90,8 @@ function conditions(): fc.Arbitrary<Condition> {
     token('code', 'a', 'b'),
     token('status', 'final', 'corrected'),
     token('category', 'lab'),
-    token('code-named', 'true'),
+    token('trait', 'early', 'date-only'),
+    fc.constantFrom(...entries).map(({ label }) => oneOf('label', [label])),
     token('method', 'manual'),
     fc.constantFrom(...entries).map(({ code }) => oneOf('code', [code])),
     ids,
@@ -105,31 +106,21 @@ function groupsOf(selected: IndexEntry[], keyOf: (entry: IndexEntry) => string) 
   );
 }
 
-/** Those at a code and time that has more than one stage. */
-function inStages(selected: IndexEntry[]) {
-  const together = groupsOf(
-    selected.filter(({ stage }) => stage),
-    ({ code, time }) => `${code} ${time}`,
-  );
-  return together.filter((group) => new Set(group.map(({ stage }) => stage?.stage)).size > 1).flat();
-}
-
 const lastN = async (request: Partial<LastNRequest>) => {
   const whole = { subject: SUBJECT, condition: ALWAYS, max: 1, withTotal: false, mostHits: 10_000, ...request };
   return (await backend.index.lastN([whole], NONE)).flat();
 };
 
-test('last N gives the newest of each code or label, with ties, totals and a warning of stages', async () => {
+test('last N gives the newest of each label, with ties, totals and a bound on the oldest', async () => {
   const options = {
     max: fc.constantFrom(1, 2, 7, 300),
     withTotal: fc.boolean(),
-    byLabel: fc.boolean(),
     withRecords: fc.boolean(),
   };
   const property = fc.asyncProperty(fc.record({ condition: conditions(), ...options }), async (request) => {
     const buckets = await lastN(request);
     const selected = entries.filter((entry) => matches(entry, request.condition));
-    const groups = groupsOf(selected, ({ code, label }) => (request.byLabel ? label : code));
+    const groups = groupsOf(selected, ({ label }) => label);
     expect(buckets).toHaveLength(groups.length);
     for (const group of groups) {
       const newest = cutWithTies(group, request.max);
@@ -138,44 +129,37 @@ test('last N gives the newest of each code or label, with ties, totals and a war
       for (const { id, version, record } of bucket?.hits ?? [])
         if (record) expect(record).toMatchObject({ id, version });
       if (request.withTotal) expect(bucket?.total).toBe(group.length);
-      if (inStages(request.withTotal ? group : newest).length > 0) expect(bucket?.mayHaveStages).toBe(true);
+      expect(bucket?.oldest).toBeLessThanOrEqual(group.at(-1).time);
     }
   });
   await fc.assert(property, { seed: 2, numRuns: 200 });
 });
 
-test('stages gives every selected Observation at a code and time with several stages', async () => {
-  expect(inStages(entries).length).toBeGreaterThan(20);
-  const property = fc.asyncProperty(conditions(), async (condition) => {
-    const [staged = []] = await backend.index.stages([{ subject: SUBJECT, condition }], NONE);
-    const selected = entries.filter((entry) => matches(entry, condition));
-    const byId = new Map(staged.map((each) => [each.id, each]));
-    expect(byId.size).toBe(staged.length);
-    expect(staged.filter(({ id }) => !selected.some((entry) => entry.id === id && entry.stage))).toEqual([]);
-    for (const { id, time, code, label, stage } of inStages(selected))
-      expect(byId.get(id)).toEqual({ id, time, code, label, ...stage });
+test('reports lists the selected Observations, at the times and up to the limit that it is given', async () => {
+  const times = fc.option(fc.subarray([...new Set(entries.map(({ time }) => time))], { minLength: 1 }), {
+    nil: undefined,
+  });
+  const limit = fc.constantFrom(undefined, 5);
+  const property = fc.asyncProperty(fc.record({ condition: conditions(), times, limit }), async (request) => {
+    const [found = []] = await backend.index.reports([{ subject: SUBJECT, ...request }], NONE);
+    const selected = entries.filter(
+      (each) => matches(each, request.condition) && (request.times?.includes(each.time) ?? true),
+    );
+    const described = ({ id, time, label, report }) => JSON.stringify([id, time, label, report.toSorted()]);
+    expect(new Set(found.map(described)).size).toBe(Math.min(selected.length, request.limit ?? Infinity));
+    const expected = new Set(selected.map(described));
+    expect(found.map(described).filter((each) => !expected.has(each))).toEqual([]);
   });
   await fc.assert(property, { seed: 3, numRuns: 60 });
-});
-
-test('a history that is all of one stage raises no warning of stages', async () => {
-  const subject = 'Patient/preliminary';
-  const reading = (i: number) => ({
-    status: 'preliminary',
-    identifier: [{ system: 'order', value: `${i}` }],
-    effectiveDateTime: '2020-01-01',
-  });
-  await backend.store.commitEach([1, 2, 3].map((i) => changeOf(observation(`p${i}`, subject, reading(i)))));
-  expect(await lastN({ subject, withTotal: true })).toMatchObject([{ total: 3, mayHaveStages: false }]);
 });
 
 test('old ties that are no part of the answer do not count towards its limit', async () => {
   const subject = 'Patient/ties';
   const ties = Array.from({ length: 30 }, (_, i) => observation(`t${i}`, subject, { status: 'preliminary' }));
-  const newest = observation('newest', subject, { status: 'final', effectiveDateTime: '2020-01-01' });
+  const newest = observation('newest', subject, { status: 'final', effectiveDateTime: '2020-01-01T10:00:00Z' });
   await backend.store.commitEach([...ties, newest].map((each) => changeOf(each)));
   expect(await lastN({ subject, mostHits: 5 })).toMatchObject([{ hits: [{ id: 'newest' }] }]);
   const all = await lastN({ subject, max: 2, mostHits: 5 }).catch((error) => error);
   // An index need not give up, but it must never cut the answer short.
-  if (!(all instanceof TooManyHits)) expect(all[0].hits).toHaveLength(31);
+  if (!(all instanceof TooManyHits)) expect(all.flatMap(({ hits }) => hits)).toHaveLength(31);
 });

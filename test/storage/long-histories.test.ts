@@ -41,8 +41,8 @@ class History {
     expect(await backend.store.commitEach(changes)).not.toContain(false);
   }
 
-  async totals(conditions: Condition[], byLabel = false) {
-    const request = { subject: this.subject, max: 1, withTotal: true, byLabel, mostHits: 100_000 };
+  async totals(conditions: Condition[]) {
+    const request = { subject: this.subject, max: 1, withTotal: true, mostHits: 100_000 };
     const answers = await backend.index.lastN(
       conditions.map((condition) => ({ ...request, condition })),
       Deadline.NONE,
@@ -104,8 +104,8 @@ test("a search of a code's text, and a bucket for each label, notice when a seco
   );
   await history.write(range(0, 5), (n) => n, coded('Heart rate'));
   expect(await history.totals(texts)).toEqual([[5], [5], []]);
-  expect(await history.totals([ALWAYS], true)).toEqual([[5]]);
+  expect(await history.totals([ALWAYS])).toEqual([[5]]);
   await history.write([4, 5], (n) => n, coded('Oxygen'));
-  expect(await history.totals(texts)).toEqual([[4], [6], [2]]);
-  expect(await history.totals([ALWAYS], true)).toEqual([[2, 4]]);
+  expect(await history.totals(texts)).toEqual([[4], [2, 4], [2]]);
+  expect(await history.totals([ALWAYS])).toEqual([[2, 4]]);
 });

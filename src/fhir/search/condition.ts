@@ -17,6 +17,7 @@ export interface Searchable extends Readonly<Record<TimeColumn, number>> {
   readonly id: string;
   readonly subject: string;
   readonly code: string;
+  readonly label: string;
   readonly tokens: readonly Token[];
   readonly facts: readonly string[];
   readonly measurements: readonly { readonly series: string }[];
@@ -35,7 +36,7 @@ export type Leaf =
   /** Some one fact of this field passes all the tests, which cover its first parts. */
   | { readonly kind: 'fact'; readonly field: string; readonly parts: readonly PartTest[] }
   | { readonly kind: 'range'; readonly column: TimeColumn; readonly from: number; readonly to: number }
-  | { readonly kind: 'id' | 'subject' | 'code' | 'series'; readonly values: readonly string[] };
+  | { readonly kind: 'id' | 'subject' | 'code' | 'label' | 'series'; readonly values: readonly string[] };
 
 /** The backend-neutral query. `matches` says what it means, and each backend translates it. */
 export type Condition =
@@ -65,7 +66,7 @@ export function not(condition: Condition): Condition {
   return condition === NEVER ? ALWAYS : condition === ALWAYS ? NEVER : { kind: 'not', of: condition };
 }
 
-export function oneOf(kind: 'id' | 'subject' | 'code' | 'series', values: readonly string[]): Condition {
+export function oneOf(kind: 'id' | 'subject' | 'code' | 'label' | 'series', values: readonly string[]): Condition {
   return values.length > 0 ? { kind, values } : NEVER;
 }
 

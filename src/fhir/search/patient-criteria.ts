@@ -69,7 +69,19 @@ function searchableBy({ index, indexShort }: SearchParameter, { id, lastUpdated,
   };
   index?.(resource, terms);
   indexShort?.(resource, terms);
-  return { id, lastUpdated, tokens, facts, subject: '', code: '', time: 0, start: 0, end: 0, measurements: [] };
+  return {
+    id,
+    lastUpdated,
+    tokens,
+    facts,
+    subject: '',
+    code: '',
+    label: '',
+    time: 0,
+    start: 0,
+    end: 0,
+    measurements: [],
+  };
 }
 
 /** The longest prefix that all the days within these bounds share. */

@@ -7,7 +7,7 @@ import type { StoredResource } from '../../observations/stored-resource.ts';
 import type { Context } from '../context.ts';
 import { countCopies, type Selection, selectionOf } from '../look-ahead.ts';
 import { builder, type ObjectType } from './builder.ts';
-import { CodeableConcept } from './data-types.ts';
+import { CodeableConcept, Quantity } from './data-types.ts';
 import { CATEGORY, SUBJECT, TOKENS } from './descriptions.ts';
 import { criteriaOf, type Filter, filterCriteria, ObservationFilter } from './filter.ts';
 import { Observation } from './observation.ts';
@@ -22,6 +22,11 @@ const Grouping = builder.enumType('Grouping', {
       description: "Those with a coding in common, also by way of other Observations. This is FHIR's rule.",
     },
     EXACT_CODE: { value: 'exact', description: 'Those whose codings are all the same.' },
+    TEST: {
+      value: 'test',
+      description:
+        'As `EQUIVALENT_CODE`, but with the `parts` of each mixed group in its place. No test can then hide another, so this is the one to use for showing results.',
+    },
   } as const,
 });
 
@@ -47,28 +52,59 @@ builder.objectType(CodeGroup, {
   description: 'The results of one test for one subject.',
   fields: (t) => ({
     key: t.exposeID('key', {
-      description: 'An opaque name for the group, unique in its list. It changes only when its codings do.',
+      description:
+        'An opaque name for the group, unique in its list. It changes only when its codings do, or its parts.',
     }),
     code: t.expose('code', {
       type: CodeableConcept.type,
       description: "All the codings that the group's matching Observations use.",
     }),
     display: t.exposeString('display', {
-      description: "What to call it: its definition's report name, else its newest text or display, else its code.",
+      description:
+        "What to call it: its definition's report name, else its newest text or display, else its code. It adds whose results they are if not the subject's, and the place for one part of several.",
+    }),
+    about: t.string({
+      nullable: true,
+      description: "The other person whom its results are about, such as a fetus. Null for the subject's own.",
+      resolve: ({ about }) => about?.name,
+    }),
+    site: t.string({
+      nullable: true,
+      description: 'The place on the body that all its results are from. Null for vital signs.',
+      resolve: ({ site }) => site?.name,
     }),
     total: t.exposeInt('total', { description: 'The number of matching Observations, of which `max` keeps some.' }),
     mixed: t.exposeBoolean('mixed', {
       description:
-        'Whether a broad coding has joined codes that look like different measurements. Show its `parts` if so.',
+        'Whether it holds several tests: different measurements under a broad coding, different places, or different names under one code. Show its `parts` if so, or ask with `groupBy: TEST`.',
     }),
     parts: t.field({
       type: [CodeGroup],
-      description: 'The same Observations in groups as by `EXACT_CODE`, each of which keeps `max` of its own.',
+      description:
+        'The tests of a mixed group, and of any other its groups by `EXACT_CODE`. Each keeps `max` of its own.',
       resolve: (group) => group.parts,
+    }),
+    current: t.expose('current', {
+      type: Observation,
+      nullable: true,
+      description:
+        'The result to show: the newest that was measured and still stands, however small `max` is. It passes over what is entered in error, cancelled, dated more than a day ahead or without a value, and in a test with numbers over a bare remark. Of a tie it is the most severe.',
+    }),
+    previous: t.expose('previous', {
+      type: Observation,
+      nullable: true,
+      description: 'What was `current` before it, by the same rules. In a mixed group it is of the same part.',
+    }),
+    change: t.expose('change', {
+      type: Quantity.type,
+      nullable: true,
+      description:
+        "`current` minus `previous`, in `current`'s unit and to the decimals that were written. Null unless both are plain numbers in units that convert.",
     }),
     latest: t.field({
       type: Observation,
-      description: 'The newest Observation. Of several at the same time, the one with the least id.',
+      description:
+        "FHIR's newest Observation, which may be an entry made in error or have no value. Prefer `current` for showing a result. Of several at the same time, it is the one with the least id.",
       resolve: (group) => group.observations[0] as StoredResource,
     }),
     observations: t.field({
@@ -145,8 +181,10 @@ export async function resolveLastN(
 function wantsOf(selected: Selection): Wants {
   return {
     observations: selected.has('observations') || selected.has('latest'),
+    current: selected.has('current'),
+    previous: selected.has('previous') || selected.has('change'),
     total: selected.has('total'),
-    names: selected.has('display') || selected.has('code') || selected.has('definition'),
+    names: selected.has('display') || selected.has('definition'),
     parts: selected.has('parts') ? wantsOf(selected.below('parts')) : undefined,
   };
 }
@@ -156,7 +194,7 @@ function countCopiesOf(groups: readonly CodeGroupShape[], selected: Selection, c
   const loaded = groups.reduce((sum, { observations }) => sum + observations.length, 0);
   const copies = selected.get('observations');
   countCopies(context, loaded, copies && copies + Number(above));
-  countCopies(context, groups.length, selected.get('latest'));
+  for (const one of ['latest', 'current', 'previous']) countCopies(context, groups.length, selected.get(one));
   if (!selected.has('parts')) return;
   const parts = groups.flatMap((group) => group.parts);
   countCopiesOf(parts, selected.below('parts'), context, above || copies !== undefined);

@@ -1,14 +1,15 @@
 import { codeOfLabel } from '../../fhir/codes.ts';
 import { at, invalid } from '../../fhir/errors.ts';
-import { ALWAYS, allOf, type Condition, not } from '../../fhir/search/condition.ts';
+import { ALWAYS, allOf, anyOf, type Condition, NEVER, not } from '../../fhir/search/condition.ts';
 import { type Criterion, parseCriteria } from '../../fhir/search/criteria.ts';
 import { parseToken, type TokenValue } from '../../fhir/search/values.ts';
+import { findCrowded } from '../crowded-codes.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findCounted } from './members.ts';
 import type { FigureOptions } from './options.ts';
 import type { SelectedSeries } from './selected-series.ts';
 import { SeriesReader } from './series-reader.ts';
-import { mergeSeries, type Statistics } from './statistics.ts';
+import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
 import { parseWindow, type Window, within } from './window.ts';
 
@@ -49,7 +50,7 @@ export async function codeStatistics(
     read(matching),
   ]);
   const members = counted.membersOf(counted.panels);
-  const rest = allOf([counted.lastStagesWithMembers, not(members)]);
+  const rest = allOf([counted.standing, not(members)]);
   const [direct, ofMembers] = await Promise.all([
     rest === ALWAYS ? plain : read(allOf([matching, rest])),
     read(members),
@@ -59,7 +60,9 @@ export async function codeStatistics(
   const found = [...all.flatMap(labelsOf), ...(ofMembers.length > 0 ? counted.panels.map(({ label }) => label) : [])];
 
   const umbrellas = context.settings.umbrellaCodings;
-  const merging = { ...options, context, subject, umbrellas, origin: window.start, steps };
+  const selected = anyOf([ofMembers.length > 0 ? members : NEVER, having('code')]);
+  const crowded = await findCrowded(context, [{ subject, condition: allOf([selected, within(window)]) }], spansOf(all));
+  const merging = { ...options, context, subject, umbrellas, crowded, origin: window.start, steps };
   return {
     subject,
     window,

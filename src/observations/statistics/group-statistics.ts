@@ -1,13 +1,13 @@
 import { addTo } from '../../fhir/multimap.ts';
-import { ALWAYS, allOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
+import { ALWAYS, allOf, anyOf, type Condition, not, oneOf } from '../../fhir/search/condition.ts';
 import type { CodeGroup, GroupedQuery } from '../code-group.ts';
-import { hasOnlyUmbrellas } from '../grouping.ts';
+import { findCrowded } from '../crowded-codes.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findCounted } from './members.ts';
 import type { FigureOptions } from './options.ts';
 import type { SelectedSeries } from './selected-series.ts';
 import { SeriesReader } from './series-reader.ts';
-import { mergeSeries, type Statistics } from './statistics.ts';
+import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
 import { parseWindow, within } from './window.ts';
 
@@ -22,7 +22,9 @@ export async function groupStatistics(
   query: GroupedQuery,
   options: GroupStatisticsOptions,
 ): Promise<Map<CodeGroup, Statistics[]>> {
-  const { subject, condition, groups, grouping, umbrellas } = query;
+  const { groups, rules } = query;
+  const { subject, grouping, umbrellas } = rules;
+  const condition = anyOf(rules.selections.map((each) => each.condition));
   const window = parseWindow(options, context.now);
   const steps = new Steps(context.deadline);
   const read = (selected: Condition): Promise<SelectedSeries[]> =>
@@ -39,29 +41,22 @@ export async function groupStatistics(
     findCounted(context, subject, { matching: condition, panels: chosen }),
     read(chosen),
   ]);
-  const own = allOf([chosen, counted.lastStages]);
+  const own = allOf([chosen, counted.standing]);
   const panels = byGroup(counted.panels, ({ label }) => label);
 
   // A member belongs to its own group and to its panel's, so each group's members are read apart from the rest.
-  const readMembers = async (group: CodeGroup): Promise<SelectedSeries[]> => {
-    const members = counted.membersOf(panels.get(group) ?? []);
-    if (members === NEVER) return [];
-    const alike = allOf([own, codesOf(group)]);
-    // Where only their texts tell codes apart, an Observation with the group's code may still be another group's.
-    const shared = group.codes.some((code) => hasOnlyUmbrellas(code, umbrellas));
-    const [others, maybeOwn] = await Promise.all([
-      read(allOf([members, not(alike)])),
-      read(shared ? allOf([members, alike]) : NEVER),
-    ]);
-    return [...others, ...maybeOwn.filter(({ series }) => query.groupOfLabel(series.observation) !== group)];
-  };
+  const readMembers = (group: CodeGroup): Promise<SelectedSeries[]> =>
+    read(allOf([counted.membersOf(panels.get(group) ?? []), not(allOf([own, labelsOf(group)]))]));
   const [all, ...ofMembers] = await Promise.all([
-    counted.lastStages === ALWAYS ? unstaged : read(own),
+    counted.standing === ALWAYS ? unstaged : read(own),
     ...groups.map(readMembers),
   ]);
 
   const ofGroups = byGroup(all, ({ series }) => series.observation);
-  const merging = { ...options, context, subject, grouping, umbrellas, origin: window.start, steps };
+  // The filters that chose a panel say nothing of its members, which may be several tests under one code too.
+  const members = { subject, condition: counted.membersOf(counted.panels) };
+  const crowded = new Set([...rules.crowded, ...(await findCrowded(context, [members], spansOf(ofMembers.flat())))]);
+  const merging = { ...options, context, subject, grouping, umbrellas, crowded, origin: window.start, steps };
   const statistics = await Promise.all(
     groups.map((group, i) =>
       mergeSeries([...(ofGroups.get(group) ?? []), ...(ofMembers[i] ?? [])], group.codes, merging),
@@ -75,7 +70,7 @@ function returned(groups: readonly CodeGroup[]): Condition {
   return oneOf('id', ids);
 }
 
-function codesOf({ codes }: CodeGroup): Condition {
-  const normalized = codes.map((code) => code.normalized);
-  return oneOf('code', normalized);
+function labelsOf({ codes }: CodeGroup): Condition {
+  const labels = codes.map(({ label }) => label);
+  return oneOf('label', labels);
 }

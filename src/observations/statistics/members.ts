@@ -1,17 +1,16 @@
-import { allOf, anyOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
+import type { Timed } from '../../fhir/effective-time.ts';
+import { allOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
 import type { Panel } from '../../storage/observation-index.ts';
+import { findReplaced } from '../corrections.ts';
 import type { RequestContext } from '../request-context.ts';
-import { supersededIds } from '../stages.ts';
 
-/** Which Observations a request for statistics counts, beyond what a condition can say: stages, and members. */
+/** Which Observations a request for statistics counts, beyond what a condition can say: corrections, and members. */
 export interface Counted {
-  /** Leaves out the matching Observations that a later stage has replaced. */
-  readonly lastStages: Condition;
-  /** The same, where members count among the matching. */
-  readonly lastStagesWithMembers: Condition;
-  /** Those that were asked for, at their last stage. */
+  /** Leaves out the reports that were replaced. */
+  readonly standing: Condition;
+  /** Those that were asked for, and were not replaced. */
   readonly panels: readonly Panel[];
-  /** The members of some of these panels, and theirs in turn, that the caller may see and that are at their last stage. */
+  /** The members of some of these panels, and theirs in turn, that the caller may see and that were not replaced. */
   membersOf(panels: readonly Panel[]): Condition;
 }
 
@@ -22,41 +21,41 @@ export async function findCounted(
   conditions: { readonly matching: Condition; readonly panels: Condition },
 ): Promise<Counted> {
   const allowed = context.access.searchable(subject);
-  const find = (panels: Condition, matching: Condition): Promise<[Panel[], string[]]> =>
-    Promise.all([
+  const replaced = new Map<string, readonly Timed[]>();
+  const find = async (panels: Condition, matching: Condition): Promise<Panel[]> => {
+    const [found, replacements] = await Promise.all([
       panels === NEVER ? [] : context.ask('panels', { subject, condition: panels }),
-      supersededIds(context, { subject, condition: matching }),
+      findReplaced(context, [{ subject, condition: matching }]),
     ]);
-  const [found, ownSuperseded] = await find(conditions.panels, conditions.matching);
-  const replaced = new Set(ownSuperseded);
-  const panels = found.filter(({ id }) => !replaced.has(id));
+    for (const [id, later] of replacements) replaced.set(id, later);
+    return found.filter(({ id }) => !replaced.has(id));
+  };
+  const panels = await find(conditions.panels, conditions.matching);
 
-  const members = new Set<string>();
   const nested = new Map<string, Panel>();
-  let superseded = ownSuperseded;
-  for (let level = panels; ; ) {
-    const fresh = [...new Set(level.flatMap((panel) => panel.members))].filter((id) => !members.has(id));
+  // A panel that names a replaced report means what replaced it, as though the report had been updated in place.
+  const reach = (some: readonly Panel[]): string[] => {
+    const ids = new Set(some.flatMap(({ members }) => members));
+    // A set's iteration also reaches what is added on the way.
+    for (const id of ids) {
+      for (const next of replaced.get(id)?.map((later) => later.id) ?? nested.get(id)?.members ?? []) ids.add(next);
+    }
+    return [...ids];
+  };
+  for (const seen = new Set<string>(); ; ) {
+    const fresh = reach(panels).filter((id) => !seen.has(id));
     if (fresh.length === 0) break;
-    for (const id of fresh) members.add(id);
-    const all = anyOf([conditions.matching, allOf([oneOf('id', [...members]), allowed])]);
-    [level, superseded] = await find(allOf([oneOf('id', fresh), allowed]), all);
-    for (const panel of level) nested.set(panel.id, panel);
+    for (const id of fresh) seen.add(id);
+    const named = allOf([oneOf('id', fresh), allowed]);
+    for (const panel of await find(named, named)) nested.set(panel.id, panel);
   }
 
-  const replacedMembers = new Set(superseded);
   return {
-    lastStages: not(oneOf('id', ownSuperseded)),
-    lastStagesWithMembers: not(oneOf('id', superseded)),
+    standing: not(oneOf('id', [...replaced.keys()])),
     panels,
     membersOf(some) {
-      const ids = new Set<string>();
-      const add = (panel: Panel | undefined): void => {
-        for (const id of panel?.members ?? []) if (!replacedMembers.has(id)) ids.add(id);
-      };
-      for (const panel of some) add(panel);
-      // A set's iteration also reaches what is added on the way.
-      for (const id of ids) add(nested.get(id));
-      return allOf([oneOf('id', [...ids]), allowed]);
+      const ids = reach(some).filter((id) => !replaced.has(id));
+      return allOf([oneOf('id', ids), allowed]);
     },
   };
 }

@@ -1,11 +1,12 @@
-import { type Code, type Concept, codeOfLabel } from '../../fhir/codes.ts';
+import { type Code, type Concept, codeOfLabel, withTraits } from '../../fhir/codes.ts';
 import type { TimeRange } from '../../fhir/dates.ts';
 import { addTo } from '../../fhir/multimap.ts';
 import { allOf, anyOf, type Condition, oneOf } from '../../fhir/search/condition.ts';
 import { compareText } from '../../fhir/text.ts';
 import type { Unit } from '../../fhir/units.ts';
 import type { Selection } from '../../storage/selection.ts';
-import { compareGroups, type Grouping, groupByCode, groupOf, isMixed, linkingKeys } from '../grouping.ts';
+import type { LabelSpan } from '../crowded-codes.ts';
+import { compareGroups, definingKeys, type GroupingRules, groupByCode, groupOf, testsOf } from '../grouping.ts';
 import { mergeCodes } from '../naming.ts';
 import type { RequestContext } from '../request-context.ts';
 import { type ConvertedSeries, convertValues, type Figures, figuresOfTotals, withoutFigures } from './figures.ts';
@@ -20,7 +21,9 @@ import { datedAmong, exactFiguresOf, extentOf, type Trend } from './trends/trend
 /** The statistics of one measured code in one kind of unit. */
 export interface Statistics extends Figures {
   readonly code: Concept;
-  /** Whether it joins codes that look like different measurements. */
+  /** The other person whom the values are about. */
+  readonly about: Code['about'];
+  /** Whether it joins what look like different tests. */
   readonly mixed: boolean;
   readonly unit: Unit | undefined;
   /** From the first to the last dated value used. */
@@ -34,18 +37,25 @@ export interface Statistics extends Figures {
   readonly sources: Selection;
 }
 
-export interface MergeOptions extends FigureOptions {
+export interface MergeOptions extends FigureOptions, GroupingRules {
   readonly context: RequestContext;
   readonly subject: string;
-  readonly grouping: Grouping;
-  readonly umbrellas: readonly string[];
   /** Where a regression's intercept is taken. */
   readonly origin: number | undefined;
   readonly steps: Steps;
 }
 
+/** A component is about the same person and place as its Observation. */
 function measuredCode({ series }: SelectedSeries): Code {
-  return codeOfLabel(series.component ?? series.observation);
+  const code = codeOfLabel(series.observation);
+  return series.component ? codeOfLabel(withTraits(series.component, { about: code.about, site: code.site })) : code;
+}
+
+/** Of the Observations' own values. */
+export function spansOf(all: readonly SelectedSeries[]): LabelSpan[] {
+  return all.flatMap(({ series, first, last }) =>
+    series.component ? [] : { code: codeOfLabel(series.observation), oldest: first, newest: last },
+  );
 }
 
 /** Joins series by code, then by unit. `links` are codes that join series without having a value among them. */
@@ -61,9 +71,11 @@ export async function mergeSeries(
     .map(({ members }) => members.filter((item) => 'series' in item))
     .flatMap((members) => (members.length > 0 ? groupOf(members, measuredCode, umbrellas) : []));
   // All are computed side by side, so that what they ask of the backend shares its round trips.
-  const results = groups.sort(compareGroups).map(async ({ members }) => {
+  const results = groups.sort(compareGroups).map(async (group) => {
+    const { members } = group;
     const codes = [...new Set(members.map(measuredCode))];
-    const measured = { code: mergeCodes(codes, umbrellas), mixed: isMixed(codes, umbrellas) };
+    const mixed = testsOf(group, measuredCode, options).length > 1;
+    const measured = { code: mergeCodes(codes, options), about: codes[0]?.about, mixed };
     const inUnits = await sortByUnit(members, options.unit, async () => {
       const [bridges = []] = await context.definitions.bridges([definingKeys(codes, umbrellas)]);
       return bridges;
@@ -73,14 +85,8 @@ export async function mergeSeries(
   return (await Promise.all(results)).flat();
 }
 
-/** The codings through which a definition applies to all of these codes. */
-function definingKeys(codes: readonly Code[], umbrellas: readonly string[]): string[] {
-  const keys = codes.flatMap((code) => linkingKeys(code, umbrellas));
-  return isMixed(codes, umbrellas) ? keys.filter((key) => codes.every((code) => code.keys.includes(key))) : keys;
-}
-
 async function statisticsOf(
-  measured: Pick<Statistics, 'code' | 'mixed'>,
+  measured: Pick<Statistics, 'code' | 'about' | 'mixed'>,
   inUnit: SeriesInUnit,
   options: MergeOptions,
 ): Promise<Statistics> {

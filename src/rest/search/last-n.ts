@@ -13,7 +13,7 @@ export async function lastN(call: Call): Promise<Answer> {
   const { args } = call;
   const { service } = call.caller;
   const max = args.wholeNumber('max', 1) ?? 1;
-  const grouping = args.choice('grouping', ['equivalent', 'exact']) ?? 'equivalent';
+  const grouping = args.choice('grouping', ['equivalent', 'exact', 'test']) ?? 'equivalent';
   const asked = takeSearchArguments(args, 'Observation');
   const { count, after } = asked;
   const oldestFirst = isOldestFirst(asked.sort);

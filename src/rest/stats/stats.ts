@@ -29,6 +29,7 @@ export async function stats({ caller: { service }, args }: Call): Promise<Answer
 function withoutValues({ system, code }: TokenValue): Figures {
   return {
     code: { coding: [{ system: system || undefined, code }] },
+    about: undefined,
     unit: undefined,
     period: undefined,
     totalCount: 0,
@@ -53,6 +54,7 @@ function observation(of: Figures, { subject, window }: CodeStatistics, { asked, 
     status: 'final',
     code: codeableConcept(of.code),
     subject: { reference: subject },
+    focus: of.about && [{ display: of.about.name }],
     effectivePeriod: (start ?? end) && { start, end },
     component: component.length > 0 ? component : undefined,
   };

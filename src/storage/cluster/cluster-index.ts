@@ -1,9 +1,8 @@
 import type { Deadline } from '../deadline.ts';
 import { lastN } from '../elasticsearch/last-n.ts';
-import { labels, panels, search } from '../elasticsearch/listings.ts';
+import { labels, panels, reports, search } from '../elasticsearch/listings.ts';
 import { measurements } from '../elasticsearch/measurement-queries.ts';
 import { Searcher } from '../elasticsearch/searcher.ts';
-import { stages } from '../elasticsearch/stage-search.ts';
 import { readCatalog } from '../mongodb/catalog.ts';
 import type { ObservationIndex, Selection, WideSelection } from '../observation-index.ts';
 import { freshLastN, type LastNSteps } from './fresh-last-n.ts';
@@ -37,7 +36,7 @@ export function clusterIndex({ mongodb, elasticsearch }: Servers, sync: IndexSyn
     },
     search: fresh(search),
     measurements: fresh(measurements),
-    stages: fresh(stages),
+    reports: fresh(reports),
     panels: fresh(panels),
     labels: fresh(labels),
     catalog: (deadline) => readCatalog(mongodb, deadline),

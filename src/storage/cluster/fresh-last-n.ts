@@ -6,7 +6,7 @@ import { addTo } from '../../fhir/multimap.ts';
 import { allOf, not, oneOf } from '../../fhir/search/condition.ts';
 import type { Deadline } from '../deadline.ts';
 import type { Indexable } from '../elasticsearch/bulk.ts';
-import { type IndexBucket, mayHaveStages } from '../elasticsearch/index-bucket.ts';
+import type { IndexBucket } from '../elasticsearch/last-n-aggregation.ts';
 import { type LastNDocuments, readLastNDocuments, type Wanted } from '../mongodb/last-n-documents.ts';
 import type { Mongodb } from '../mongodb/mongodb.ts';
 import type { Bucket, LastNRequest } from '../observation-index.ts';
@@ -63,8 +63,8 @@ function ifWithin<T>(milliseconds: number, work: Promise<T>): Promise<T | undefi
   });
 }
 
-function codingsOf({ hits }: IndexBucket): readonly string[] {
-  return codeOfLabel(hits[0]?.label ?? '').keys;
+function codingsOf({ label }: IndexBucket): readonly string[] {
+  return codeOfLabel(label).keys;
 }
 
 function wantedOf(requests: readonly LastNRequest[], found: Found): Omit<Wanted, 'subjects'> {
@@ -121,7 +121,7 @@ function finish(
         return { id, version, subject, time, label, record: record && record.version >= version ? record : undefined };
       }),
       total: withTotal ? bucket.total : undefined,
-      mayHaveStages: mayHaveStages(bucket, withTotal),
+      oldest: bucket.oldest,
       definitions: withDefinitions ? definitionsOf(codingsOf(bucket)) : undefined,
     })),
   );

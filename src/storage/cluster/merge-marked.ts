@@ -4,8 +4,8 @@ import { cutWithTies, newestFirst } from '../../fhir/effective-time.ts';
 import { addTo } from '../../fhir/multimap.ts';
 import { matches } from '../../fhir/search/condition.ts';
 import type { Indexable } from '../elasticsearch/bulk.ts';
-import { bucketKey, type IndexBucket, type IndexHit } from '../elasticsearch/index-bucket.ts';
-import type { LastNRequest } from '../observation-index.ts';
+import type { IndexBucket } from '../elasticsearch/last-n-aggregation.ts';
+import type { Hit, LastNRequest } from '../observation-index.ts';
 
 /**
  * Whether buckets from a search that may have seen any version of the marked Observations, or none, can be completed
@@ -31,20 +31,21 @@ export function mergeMarked(
   if (marked.length === 0) return buckets;
   const { subject, condition, max } = request;
   const known = new Set(buckets.flatMap(({ hits }) => hits.map(({ id }) => id)));
-  const added = new Map<string, IndexHit[]>();
+  const added = new Map<string, Hit[]>();
   for (const { id, version, entry } of marked) {
     if (entry?.subject !== subject || known.has(id) || !matches(entry, condition)) continue;
-    const { time, label, stage } = entry;
-    addTo(added, bucketKey(request, label), { id, version, subject, time, label, stage: stage?.stage });
+    const { time, label } = entry;
+    addTo(added, label, { id, version, subject, time, label });
   }
 
-  const merged = new Map(buckets.map((bucket) => [bucketKey(request, bucket.hits[0]?.label ?? ''), bucket]));
-  for (const [key, more] of added) {
-    const { hits = [], total = 0, stages = [] } = merged.get(key) ?? {};
-    merged.set(key, {
+  const merged = new Map(buckets.map((bucket) => [bucket.label, bucket]));
+  for (const [label, more] of added) {
+    const { hits = [], total = 0, oldest = Infinity } = merged.get(label) ?? {};
+    merged.set(label, {
+      label,
       hits: cutWithTies([...hits, ...more].sort(newestFirst), max),
       total: total + more.length,
-      stages: [...stages, ...more.flatMap(({ stage }) => stage ?? [])],
+      oldest: more.reduce((least, { time }) => Math.min(least, time), oldest),
     });
   }
   return [...merged.values()];

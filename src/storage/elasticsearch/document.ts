@@ -19,21 +19,20 @@ export const MAPPINGS: estypes.MappingTypeMapping = {
     tokens: { type: 'keyword', doc_values: false },
     id: column('keyword'),
     version: column('long'),
-    label: column('keyword'),
+    label: { type: 'keyword' },
     start: column('long'),
     end: column('long'),
     // A search of the whole store for what changed lately must not read every document.
     last_updated: { type: 'long' },
     members: { type: 'keyword' },
-    stage: { type: 'byte' },
-    stage_identifiers: column('keyword'),
+    report: column('keyword'),
     ...FACT_MAPPINGS,
     ...MEASUREMENT_MAPPINGS,
   },
 };
 
 /** The order of the documents on disk. A search in this order stops as soon as it has its hits. */
-export const INDEX_ORDER = { subject: 'asc', normalized_code: 'asc', time: 'desc' } as const;
+export const INDEX_ORDER = { subject: 'asc', label: 'asc', time: 'desc' } as const;
 
 /** A search lists routing values with commas, which a subject's URL may hold. */
 export function routingOf(subject: string): string {
@@ -47,7 +46,7 @@ export function termOf({ field, system, code }: Omit<TokenTest, 'kind'>): string
 }
 
 export function documentOf(entry: IndexEntry, version: number): Record<string, unknown> {
-  const { id, subject, code, label, time, start, end, lastUpdated, members, stage } = entry;
+  const { id, subject, code, label, time, start, end, lastUpdated, members, report } = entry;
   const tokens: string[] = [];
   for (const [field, system, code] of entry.tokens) {
     tokens.push(termOf({ field, system, code }), termOf({ field, code }), termOf({ field, system }));
@@ -63,12 +62,9 @@ export function documentOf(entry: IndexEntry, version: number): Record<string, u
     end,
     last_updated: lastUpdated,
     tokens,
+    report,
   };
   if (members.length > 0) document.members = members;
-  if (stage) {
-    document.stage = stage.stage;
-    document.stage_identifiers = stage.identifiers;
-  }
   addFactFields(document, entry.facts);
   addMeasurementFields(document, entry);
   return document;

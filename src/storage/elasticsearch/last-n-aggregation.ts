@@ -1,7 +1,6 @@
-// The aggregation behind last N: a bucket for each code, with its newest hits.
-import { newestFirst } from '../../fhir/effective-time.ts';
-import type { LastNRequest } from '../observation-index.ts';
-import type { IndexBucket, IndexHit } from './index-bucket.ts';
+// The aggregation behind last N: a bucket for each label, with its newest hits.
+import { newestFirst, UNDATED } from '../../fhir/effective-time.ts';
+import type { Bucket, Hit, LastNRequest } from '../observation-index.ts';
 import { type Query, selectionQuery } from './query.ts';
 import { fieldOf, onlyFields, type RawHit, type Reply, type Search } from './searcher.ts';
 
@@ -9,33 +8,29 @@ import { fieldOf, onlyFields, type RawHit, type Reply, type Search } from './sea
 export const MOST_TOP_HITS = 100;
 export const CODES_AT_ONCE = 500;
 
-export const HIT_FIELDS = onlyFields('id', 'version', 'label', 'stage');
+/** A bucket's hits need not each bring the label, which is its key. */
+export const HIT_FIELDS = onlyFields('id', 'version');
 
-export interface StageRange {
-  readonly min: number | null;
-  readonly max: number | null;
+/** A bucket in a form that more Observations can be added to. */
+export interface IndexBucket extends Pick<Bucket, 'hits' | 'oldest'> {
+  readonly label: string;
+  readonly total: number;
 }
 
-export interface Codes<Bucket> {
+export interface Codes<Parts> {
   readonly codes: {
-    readonly buckets: readonly (Bucket & { readonly key: string; readonly doc_count: number })[];
+    readonly buckets: readonly (Parts & { readonly key: string; readonly doc_count: number })[];
     readonly sum_other_doc_count: number;
   };
 }
 
 export type NewestByCode = Codes<{
   readonly newest: { readonly hits: { readonly hits: readonly RawHit[] } };
-  readonly stages?: StageRange;
+  readonly oldest: { readonly value: number | null };
 }>;
 
 /** Its hits are the newest `max` and one more, if there is one, which shows whether the cut falls within a tie. */
-export interface UncutBucket extends IndexBucket {
-  readonly key: string;
-}
-
-export function bucketField({ byLabel }: LastNRequest): string {
-  return byLabel ? 'label' : 'normalized_code';
-}
+export type UncutBucket = IndexBucket;
 
 export function searchOf({ subject, condition }: LastNRequest, body: Search['body'], ...more: Query[]): Search {
   const subjects = [subject];
@@ -49,19 +44,19 @@ export function newestByCode(request: LastNRequest, mostDocuments: number | unde
   const newest = { top_hits: { size, sort: [{ time: 'desc' as const }], ...HIT_FIELDS } };
   const codes = {
     // By default Elasticsearch would first number all the codes of the shard, and again after each refresh.
-    terms: { field: bucketField(request), size: CODES_AT_ONCE, execution_hint: 'map' as const },
-    aggs: { newest, ...(request.withTotal && { stages: { stats: { field: 'stage' } } }) },
+    terms: { field: 'label', size: CODES_AT_ONCE, execution_hint: 'map' as const },
+    aggs: { newest, oldest: { min: { field: 'time' } } },
   };
   const search = searchOf(request, { size: 0, terminate_after: mostDocuments, aggs: { codes } }, ...more);
   return { ...search, mostHits: Math.min(CODES_AT_ONCE * size, mostDocuments ?? Infinity) };
 }
 
 export function bucketsIn({ aggregations }: Reply<NewestByCode>, subject: string): UncutBucket[] {
-  return (aggregations?.codes.buckets ?? []).map(({ key, doc_count, newest, stages }) => ({
-    key,
-    hits: newest.hits.hits.map((raw) => hitOf(raw, subject)).sort(newestFirst),
+  return (aggregations?.codes.buckets ?? []).map(({ key, doc_count, newest, oldest }) => ({
+    label: key,
+    hits: newest.hits.hits.map((raw) => hitOf(raw, subject, key)).sort(newestFirst),
     total: doc_count,
-    stages: stagesIn(stages),
+    oldest: oldest.value ?? UNDATED,
   }));
 }
 
@@ -69,17 +64,12 @@ export function isWhole({ aggregations, terminated_early }: Reply<Codes<unknown>
   return !terminated_early && !aggregations?.codes.sum_other_doc_count;
 }
 
-export function stagesIn(range: StageRange | undefined): number[] {
-  return range?.min && range.max ? [range.min, range.max] : [];
-}
-
 /** From a search whose first sort key that is a number is the time. */
-export function hitOf(raw: RawHit, subject: string): IndexHit {
+export function hitOf(raw: RawHit, subject: string, label: string): Hit {
   return {
     id: fieldOf(raw, 'id'),
     version: fieldOf(raw, 'version'),
-    label: fieldOf(raw, 'label'),
-    stage: fieldOf<number>(raw, 'stage'),
+    label,
     time: raw.sort?.find((value) => typeof value === 'number') as number,
     subject,
   };

@@ -1,7 +1,13 @@
 import type { LastNRequest } from '../observation-index.ts';
 import { HitBudget } from './hit-budget.ts';
-import type { IndexBucket } from './index-bucket.ts';
-import { bucketsIn, isWhole, type NewestByCode, newestByCode, type UncutBucket } from './last-n-aggregation.ts';
+import {
+  bucketsIn,
+  type IndexBucket,
+  isWhole,
+  type NewestByCode,
+  newestByCode,
+  type UncutBucket,
+} from './last-n-aggregation.ts';
 import { longHistories } from './long-histories.ts';
 import type { Searcher } from './searcher.ts';
 import { cutAfterTies } from './ties.ts';

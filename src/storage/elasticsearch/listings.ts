@@ -1,7 +1,17 @@
-// The searches that only list: Observations in order, panels, and labels.
+// The searches that only list: Observations in order, panels, reports and labels.
 import type { estypes } from '@elastic/elasticsearch';
 import type { Timed } from '../../fhir/effective-time.ts';
-import type { Hit, Panel, SearchRequest, SearchResult, Selection, WideSelection } from '../observation-index.ts';
+import type {
+  Hit,
+  IndexedReport,
+  Panel,
+  ReportRequest,
+  SearchRequest,
+  SearchResult,
+  Selection,
+  WideSelection,
+} from '../observation-index.ts';
+import { oneOf } from './clauses.ts';
 import { type Query, selectionQuery } from './query.ts';
 import { type Collector, fieldOf, onlyFields, type RawHit, type Searcher } from './searcher.ts';
 
@@ -68,6 +78,27 @@ export function panels(searcher: Searcher, selections: readonly Selection[]): Pr
         body: { query, ...onlyFields('id', 'label', 'members') },
         firstPage: 2000,
         collector: () => listOf(panelOf),
+      };
+    }),
+  );
+}
+
+export function reports(searcher: Searcher, requests: readonly ReportRequest[]): Promise<IndexedReport[][]> {
+  const reportOf = (raw: RawHit): IndexedReport => ({
+    id: fieldOf(raw, 'id'),
+    time: fieldOf(raw, 'time'),
+    label: fieldOf(raw, 'label'),
+    report: (raw.fields?.report ?? []) as string[],
+  });
+  return searcher.scan(
+    requests.map(({ subject, condition, times, limit }) => {
+      const subjects = [subject];
+      const query = selectionQuery({ subjects, condition }, ...(times ? [oneOf('time', times)] : []));
+      return {
+        subjects,
+        body: { query, ...onlyFields('id', 'time', 'label', 'report') },
+        firstPage: limit ?? 2000,
+        collector: () => listOf(reportOf, limit),
       };
     }),
   );

@@ -8,7 +8,13 @@ import { SERIES_FIELDS } from './measurement-fields.ts';
 export type { Query };
 
 const COLUMNS = { time: 'time', start: 'start', end: 'end', lastUpdated: 'last_updated' };
-const FIELDS = { id: ['_id'], subject: ['subject'], code: ['normalized_code'], series: SERIES_FIELDS };
+const FIELDS = {
+  id: ['_id'],
+  subject: ['subject'],
+  code: ['normalized_code'],
+  label: ['label'],
+  series: SERIES_FIELDS,
+};
 
 /** The subjects of a ward share their filter, which is then translated once. */
 const translated = new WeakMap<Condition, Query>();

@@ -2,12 +2,11 @@
 import { cutWithTies, newestFirst } from '../../fhir/effective-time.ts';
 import { addTo } from '../../fhir/multimap.ts';
 import { chunksOf } from '../batches.ts';
-import type { LastNRequest } from '../observation-index.ts';
+import type { Hit, LastNRequest } from '../observation-index.ts';
 import { either, oneOf } from './clauses.ts';
 import type { HitBudget } from './hit-budget.ts';
-import { bucketKey, type IndexBucket, type IndexHit } from './index-bucket.ts';
-import { bucketField, HIT_FIELDS, hitOf, searchOf, type UncutBucket } from './last-n-aggregation.ts';
-import type { Scan, Searcher } from './searcher.ts';
+import { hitOf, type IndexBucket, searchOf, type UncutBucket } from './last-n-aggregation.ts';
+import { fieldOf, onlyFields, type Scan, type Searcher } from './searcher.ts';
 
 /** Each is a clause of one query. */
 const TIMES_AT_ONCE = 200;
@@ -24,40 +23,40 @@ export async function cutAfterTies(
     tieScans(request, found[i] ?? [], budget).map((scan) => ({ scan, i })),
   );
   const lists = await searcher.scan(scans.map(({ scan }) => scan));
-  const ties = new Map<number, IndexHit[][]>();
+  const ties = new Map<number, Hit[][]>();
   for (const [position, { i }] of scans.entries()) addTo(ties, i, lists[position] ?? []);
 
   return requests.map((request, i) => {
-    const more = unknownByKey(request, found[i] ?? [], ties.get(i)?.flat() ?? []);
-    return (found[i] ?? []).map(({ key, hits: first, total, stages }) => {
-      const all = more.has(key) ? first.concat(more.get(key) ?? []).sort(newestFirst) : first;
+    const more = unknownByLabel(found[i] ?? [], ties.get(i)?.flat() ?? []);
+    return (found[i] ?? []).map(({ label, hits: first, total, oldest }) => {
+      const all = more.has(label) ? first.concat(more.get(label) ?? []).sort(newestFirst) : first;
       const hits = cutWithTies(all, request.max);
-      return { hits, total: Math.max(total, hits.length), stages };
+      return { label, hits, total: Math.max(total, hits.length), oldest };
     });
   });
 }
 
-function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget: HitBudget): Scan<IndexHit[]>[] {
+function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget: HitBudget): Scan<Hit[]>[] {
   const { subject, max } = request;
   const open = buckets.filter(({ hits, total }) => total > hits.length && hits[max]?.time === hits[max - 1]?.time);
-  const keysByTime = new Map<number, string[]>();
-  for (const { key, hits } of open) if (hits[max]) addTo(keysByTime, hits[max].time, key);
-  if (keysByTime.size === 0) return [];
+  const labelsByTime = new Map<number, string[]>();
+  for (const { label, hits } of open) if (hits[max]) addTo(labelsByTime, hits[max].time, label);
+  if (labelsByTime.size === 0) return [];
 
   const counted = new Set(open.flatMap(({ hits }) => hits.slice(0, max).map(({ id }) => id)));
-  return chunksOf([...keysByTime], TIMES_AT_ONCE).map((some) => {
-    const clauses = some.map(([time, keys]) => ({
-      bool: { filter: [{ term: { time } }, oneOf(bucketField(request), keys)] },
+  return chunksOf([...labelsByTime], TIMES_AT_ONCE).map((some) => {
+    const clauses = some.map(([time, labels]) => ({
+      bool: { filter: [{ term: { time } }, oneOf('label', labels)] },
     }));
     return {
-      ...searchOf(request, { sort: [{ time: 'desc' }], ...HIT_FIELDS }, either(clauses)),
+      ...searchOf(request, { sort: [{ time: 'desc' }], ...onlyFields('id', 'version', 'label') }, either(clauses)),
       firstPage: FIRST_PAGE,
       collector() {
-        const result: IndexHit[] = [];
+        const result: Hit[] = [];
         return {
           result,
           add(page) {
-            for (const hit of page.map((raw) => hitOf(raw, subject))) {
+            for (const hit of page.map((raw) => hitOf(raw, subject, fieldOf(raw, 'label')))) {
               result.push(hit);
               if (!counted.has(hit.id)) budget.spend(1);
               counted.add(hit.id);
@@ -71,16 +70,12 @@ function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget
 }
 
 /** The first hits stay as they are, so that a write between the two searches cannot leave a hole. */
-function unknownByKey(
-  request: LastNRequest,
-  buckets: readonly UncutBucket[],
-  ties: readonly IndexHit[],
-): Map<string, IndexHit[]> {
-  const byKey = new Map<string, IndexHit[]>();
-  if (ties.length === 0) return byKey;
+function unknownByLabel(buckets: readonly UncutBucket[], ties: readonly Hit[]): Map<string, Hit[]> {
+  const byLabel = new Map<string, Hit[]>();
+  if (ties.length === 0) return byLabel;
   const known = new Set(buckets.flatMap(({ hits }) => hits.map(({ id }) => id)));
   for (const hit of ties) {
-    if (!known.has(hit.id)) addTo(byKey, bucketKey(request, hit.label), hit);
+    if (!known.has(hit.id)) addTo(byLabel, hit.label, hit);
   }
-  return byKey;
+  return byLabel;
 }

@@ -1,3 +1,4 @@
+import { codeOfLabel } from '../../fhir/codes.ts';
 import { allOf, type Condition, type Leaf, leavesOf, oneOf } from '../../fhir/search/condition.ts';
 import type { WideSelection } from '../observation-index.ts';
 import type { SqlValue } from './connection.ts';
@@ -11,7 +12,7 @@ export interface Sql {
 const COLUMNS = { time: 'o.time', start: 'o.start', end: 'o."end"', lastUpdated: 'o.last_updated' };
 const LIST = '(SELECT value FROM json_each(?))';
 const KIND_TEXT = '(SELECT text FROM texts WHERE id = o.kind)';
-// A kind's text starts with its normalized code and a tab.
+// A kind's text starts with its normalized code and its label, each with a tab after it.
 const KIND_IDS =
   '(SELECT t.id FROM json_each(?) j CROSS JOIN texts t ON t.text >= j.value || char(9) AND t.text < j.value || char(10))';
 // A series' text goes on with its categories, each after a line feed.
@@ -67,6 +68,11 @@ function leafSql(leaf: Leaf): [string, ...SqlValue[]] {
       return [`o.subject IN ${LIST}`, JSON.stringify(leaf.values)];
     case 'code':
       return [`+o.kind IN ${KIND_IDS}`, JSON.stringify(leaf.values)];
+    case 'label':
+      return [
+        `+o.kind IN ${KIND_IDS}`,
+        JSON.stringify(leaf.values.map((label) => `${codeOfLabel(label).normalized}\t${label}`)),
+      ];
     case 'series':
       return [
         `EXISTS (SELECT 1 FROM json_each(o.series) s WHERE s.value IN ${SERIES_IDS})`,

@@ -1,20 +1,16 @@
 import type { Connection } from './connection.ts';
 import { Periods, type TimedChange } from './periods.ts';
 
-/** In `subject_kinds`, for Observations that may differ in their labels. */
-export const SEVERAL_LABELS = 0;
-
 /** What some Observations of one subject and kind add to its row in `subject_kinds`. */
 export interface KindChange {
   count: number;
   oldest: number;
   newest: number;
-  label: number;
 }
 
-const ADD_KIND = 'INSERT OR IGNORE INTO subject_kinds VALUES (?, ?, ?, ?, ?, ?)';
-const CHANGE_KIND = `UPDATE subject_kinds SET count = count + ?, oldest = min(oldest, ?), newest = max(newest, ?),
-  label = iif(label = ?, label, ${SEVERAL_LABELS}) WHERE subject = ? AND kind = ? RETURNING count`;
+const ADD_KIND = 'INSERT OR IGNORE INTO subject_kinds VALUES (?, ?, ?, ?, ?)';
+const CHANGE_KIND = `UPDATE subject_kinds SET count = count + ?, oldest = min(oldest, ?), newest = max(newest, ?)
+  WHERE subject = ? AND kind = ? RETURNING count`;
 const CHANGE_ENTRY = 'INSERT INTO catalog VALUES (?, ?) ON CONFLICT DO UPDATE SET count = count + excluded.count';
 
 /** Gathers one transaction's changes to `subject_kinds`, `periods` and `catalog`, so that each row is written once. */
@@ -23,18 +19,17 @@ export class Counts {
   private readonly entries = new Map<number, number>();
 
   /** For an Observation that came (1) or went (-1). */
-  changeKind(subject: string, kind: number, count: number, time: number, label: number): void {
+  changeKind(subject: string, kind: number, count: number, time: number): void {
     let kinds = this.subjects.get(subject);
     if (!kinds) {
       kinds = new Map();
       this.subjects.set(subject, kinds);
     }
     const known = kinds.get(kind);
-    if (!known) return void kinds.set(kind, { count, oldest: time, newest: time, label, times: [[time, count]] });
+    if (!known) return void kinds.set(kind, { count, oldest: time, newest: time, times: [[time, count]] });
     known.count += count;
     known.oldest = Math.min(known.oldest, time);
     known.newest = Math.max(known.newest, time);
-    if (known.label !== label) known.label = SEVERAL_LABELS;
     known.times.push([time, count]);
   }
 
@@ -58,11 +53,9 @@ export class Counts {
 
 /** Returns how many Observations of that kind the subject now has. */
 export function saveKind(connection: Connection, subject: string, kind: number, change: KindChange): number {
-  const { count, oldest, newest, label } = change;
-  const isNew = connection.run(ADD_KIND, subject, kind, count, oldest, newest, label).changes > 0;
-  const length = isNew
-    ? count
-    : (connection.value<number>(CHANGE_KIND, count, oldest, newest, label, subject, kind) ?? 0);
+  const { count, oldest, newest } = change;
+  const isNew = connection.run(ADD_KIND, subject, kind, count, oldest, newest).changes > 0;
+  const length = isNew ? count : (connection.value<number>(CHANGE_KIND, count, oldest, newest, subject, kind) ?? 0);
   if (length === 0) connection.run('DELETE FROM subject_kinds WHERE subject = ? AND kind = ?', subject, kind);
   return length;
 }

@@ -6,27 +6,29 @@ import { indexMissing } from '../format.ts';
 import type { MeasurementAnswer, MeasurementRequest } from '../measurement-requests.ts';
 import type {
   Bucket,
+  IndexedReport,
   LastNRequest,
   Panel,
+  ReportRequest,
   SearchRequest,
   SearchResult,
   Selection,
-  StagedObservation,
   WideSelection,
 } from '../observation-index.ts';
 import { across, timed } from './condition-sql.ts';
 import type { Connection } from './connection.ts';
+import { parseKind } from './kinds.ts';
 import { lastN } from './last-n.ts';
 import { measurements } from './measurement-queries.ts';
+import { rowsOf } from './part-rows.ts';
 import { search } from './search.ts';
-import type { Reading } from './selection-parts.ts';
-import { stagedObservations } from './stages.ts';
+import { partsOf, type Reading } from './selection-parts.ts';
 import { INDEX_STATE } from './tables.ts';
 import { Texts } from './texts.ts';
 
 const parseFactTest: (json: string) => Extract<Leaf, { kind: 'fact' }> = memoize(JSON.parse);
 
-export type Query = 'lastN' | 'stages' | 'search' | 'measurements' | 'panels' | 'labels';
+export type Query = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels';
 export type QueryInput<Q extends Query> = Parameters<IndexQueries[Q]>[0];
 export type QueryOutput<Q extends Query> = ReturnType<IndexQueries[Q]>;
 
@@ -87,8 +89,22 @@ export class IndexQueries {
     return buckets;
   }
 
-  stages(selection: Selection): StagedObservation[] {
-    return stagedObservations(this.reading(), selection);
+  reports({ times, limit = Number.MAX_SAFE_INTEGER, ...selection }: ReportRequest): IndexedReport[] {
+    const found: IndexedReport[] = [];
+    for (const part of partsOf(this.reading(), selection)) {
+      this.deadline.check();
+      const { text, values } = rowsOf(part, times);
+      const sql = `SELECT o.id, o.time, o.report ${text} LIMIT ? + 0`;
+      const { label } = part.history.kind;
+      for (const [id, time, report] of this.connection.rows<[string, number, string]>(
+        sql,
+        ...values,
+        limit - found.length,
+      )) {
+        found.push({ id, time, label, report: report.split(' ') });
+      }
+    }
+    return found;
   }
 
   search(request: SearchRequest): SearchResult {
@@ -101,16 +117,20 @@ export class IndexQueries {
 
   panels({ subject, condition }: Selection): Panel[] {
     const where = timed(condition);
-    const sql = `SELECT o.id, (SELECT text FROM texts WHERE id = o.label), o.members
+    const sql = `SELECT o.id, o.kind, o.members
       FROM observations o INDEXED BY panels_by_subject WHERE o.subject = ? AND o.members IS NOT NULL AND ${where.text}`;
-    const rows = this.connection.rows<[string, string, string]>(sql, subject, ...where.values);
-    return rows.map(([id, label, members]) => ({ id, label, members: JSON.parse(members) }));
+    const rows = this.connection.rows<[string, number, string]>(sql, subject, ...where.values);
+    return rows.map(([id, kind, members]) => ({ id, label: this.labelOf(kind), members: JSON.parse(members) }));
   }
 
   labels(selection: WideSelection): string[] {
     const where = timed(across(selection));
-    const sql = `SELECT text FROM texts WHERE id IN (SELECT o.label FROM observations o WHERE ${where.text})`;
-    return this.connection.column(sql, ...where.values);
+    const sql = `SELECT DISTINCT o.kind FROM observations o WHERE ${where.text}`;
+    return [...new Set(this.connection.column<number>(sql, ...where.values).map((kind) => this.labelOf(kind)))];
+  }
+
+  private labelOf(kind: number): string {
+    return parseKind(this.texts.textOf(kind)).label;
   }
 
   private reading(): Reading {

@@ -11,7 +11,6 @@ import { Texts } from './texts.ts';
 /** An index entry as a flat list, which crosses between threads far faster than objects do. */
 export type IndexRow = [
   kind: string,
-  label: string,
   catalogKey: string,
   time: number,
   start: number,
@@ -20,7 +19,7 @@ export type IndexRow = [
   tokens: string,
   facts: string,
   members: string | null,
-  identifiers: string | null,
+  report: string,
   measurements: MeasurementRow,
 ];
 
@@ -28,7 +27,6 @@ export function indexRowOf(entry: IndexEntry): IndexRow {
   const { kind, others } = tokenTextsOf(entry);
   return [
     kind,
-    entry.label,
     catalogKeyOf(entry),
     entry.time,
     entry.start,
@@ -37,14 +35,14 @@ export function indexRowOf(entry: IndexEntry): IndexRow {
     others,
     entry.facts.join('\n'),
     entry.members.length > 0 ? JSON.stringify(entry.members) : null,
-    entry.stage?.identifiers.join(' ') ?? null,
+    entry.report.join(' '),
     measurementRowOf(entry),
   ];
 }
 
-const INSERT = 'INSERT INTO observations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
-const DELETE = 'DELETE FROM observations WHERE key = ? RETURNING subject, kind, time, label, catalog_entry, series';
-type DeletedRow = [subject: string, kind: number, time: number, label: number, entry: number, series: string];
+const INSERT = 'INSERT INTO observations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
+const DELETE = 'DELETE FROM observations WHERE key = ? RETURNING subject, kind, time, catalog_entry, series';
+type DeletedRow = [subject: string, kind: number, time: number, entry: number, series: string];
 
 /** Adds and removes the rows of the index. */
 export class IndexRows {
@@ -78,34 +76,20 @@ export class IndexRows {
   }
 
   add(key: number, id: string, version: number, subject: string, row: IndexRow): void {
-    const [
-      kindText,
-      labelText,
-      catalogKey,
-      time,
-      start,
-      end,
-      lastUpdated,
-      tokens,
-      facts,
-      members,
-      identifiers,
-      measured,
-    ] = row;
+    const [kindText, catalogKey, time, start, end, lastUpdated, tokens, facts, members, report, measured] = row;
     const kind = this.texts.idOf(kindText);
-    const label = this.texts.idOf(labelText);
     const entry = this.texts.idOf(catalogKey);
     const series = this.measurements.add({ key, subject, time, kind }, measured);
-    const first = [key, id, version, subject, kind, label, entry];
-    this.connection.run(INSERT, ...first, time, start, end, lastUpdated, tokens, facts, members, identifiers, series);
-    this.counts.changeKind(subject, kind, 1, time, label);
+    const first = [key, id, version, subject, kind, entry];
+    this.connection.run(INSERT, ...first, time, start, end, lastUpdated, tokens, facts, members, report, series);
+    this.counts.changeKind(subject, kind, 1, time);
     this.counts.changeEntry(entry, 1);
   }
 
   remove(key: number): void {
-    for (const [subject, kind, time, label, entry, series] of this.connection.rows<DeletedRow>(DELETE, key)) {
+    for (const [subject, kind, time, entry, series] of this.connection.rows<DeletedRow>(DELETE, key)) {
       this.measurements.remove({ key, subject, time, kind }, series);
-      this.counts.changeKind(subject, kind, -1, time, label);
+      this.counts.changeKind(subject, kind, -1, time);
       this.counts.changeEntry(entry, -1);
     }
   }

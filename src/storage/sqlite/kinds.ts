@@ -1,15 +1,14 @@
 // However long a history is, its Observations are of few kinds. The index sorts and counts them by kind, so the usual
 // filters are settled once for each kind, and not for each row.
-import { USUAL_UMBRELLA } from '../../fhir/codes.ts';
 import { EARLIEST, LATEST } from '../../fhir/dates.ts';
-import type { IndexEntry } from '../../fhir/index-entry.ts';
+import { type IndexEntry, TRAIT_FIELD } from '../../fhir/index-entry.ts';
 import { memoize } from '../../fhir/memoize.ts';
 import type { TimeColumn, Token } from '../../fhir/search/condition.ts';
 
 /** The token fields that a kind holds. Each adds to the number of kinds, so each must have few values for one code. */
 export const SHARED_FIELDS: ReadonlySet<string> = new Set([
   'code',
-  'code-named',
+  TRAIT_FIELD,
   'component-code',
   'category',
   'status',
@@ -20,8 +19,7 @@ export const SHARED_FIELDS: ReadonlySet<string> = new Set([
 export interface ObservationKind {
   /** The normalized code. */
   readonly code: string;
-  /** 0 where they have none. */
-  readonly stage: number;
+  readonly label: string;
   /** The value that stands for their missing `start` or `end`, as of a period that is still going on. */
   readonly missing: { readonly [column in TimeColumn]?: number };
   /** A `start` or `end` that is not missing lies at most this many milliseconds from their `time`. */
@@ -32,8 +30,6 @@ export interface ObservationKind {
 
 const DAY = 86_400_000;
 const SPANS = [1000, DAY, 31 * DAY, 366 * DAY];
-
-const UMBRELLA_ALONE = JSON.stringify([USUAL_UMBRELLA]);
 
 const isMissing = (time: number): boolean => time <= EARLIEST || time >= LATEST;
 
@@ -48,9 +44,7 @@ function timesOf({ time, start, end }: IndexEntry): string {
  * its ends, so that a search for either half is one `instr`.
  */
 export function tokenTextsOf(entry: IndexEntry): { kind: string; others: string } {
-  // Under an umbrella alone each label is a test, so each gets a kind to seek to. Other umbrellas are slower, but as right.
-  const label = entry.code === UMBRELLA_ALONE ? entry.label : '';
-  let kind = `${entry.code}\t${entry.stage?.stage ?? 0}\t${timesOf(entry)}\t${label}\n`;
+  let kind = `${entry.code}\t${entry.label}\t${timesOf(entry)}\n`;
   let others = '\n';
   for (const [field, system, code] of entry.tokens) {
     const line = `${field}\t${system}\t${code}\t${field}\n`;
@@ -61,11 +55,11 @@ export function tokenTextsOf(entry: IndexEntry): { kind: string; others: string 
 }
 
 export const parseKind: (text: string) => ObservationKind = memoize((text) => {
-  const [[code = '', stage, span, start, end] = [], ...lines] = text
+  const [[code = '', label = '', span, start, end] = [], ...lines] = text
     .slice(0, -1)
     .split('\n')
     .map((line) => line.split('\t'));
   const tokens = lines.map(([field = '', system = '', value = '']): Token => [field, system, value]);
   const missing = { start: start ? Number(start) : undefined, end: end ? Number(end) : undefined };
-  return { code, stage: Number(stage), missing, span: Number(span), tokens };
+  return { code, label, missing, span: Number(span), tokens };
 });

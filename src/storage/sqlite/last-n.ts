@@ -1,5 +1,5 @@
 import { cutWithTies, newestFirst } from '../../fhir/effective-time.ts';
-import { addTo } from '../../fhir/multimap.ts';
+import { groupBy } from '../../fhir/multimap.ts';
 import { indexMissing } from '../format.ts';
 import { type Bucket, type Hit, type LastNRequest, TooManyHits } from '../observation-index.ts';
 import { type Found, type ReadRows, rowReader } from './newest-rows.ts';
@@ -17,19 +17,13 @@ const BY_KEY = 'FROM json_each(?) k CROSS JOIN records r ON r.key = k.value';
 export function lastN(reading: Reading, request: LastNRequest): Bucket[] {
   const all = partsOf(reading, request);
   const read = rowReader(reading, all);
-  const byCode = new Map<string, Part[]>();
-  for (const part of all) addTo(byCode, part.history.kind.code, part);
   const buckets: Newest[] = [];
   let room = request.mostHits;
-  for (const parts of byCode.values()) {
-    const ofCode = request.byLabel
-      ? byLabel(reading, read, parts, request, room)
-      : [ofOneCode(reading, read, parts, request, room)];
-    for (const bucket of ofCode) {
-      room -= bucket.found.length;
-      if (room < 0) throw new TooManyHits();
-      if (bucket.found.length > 0) buckets.push(bucket);
-    }
+  for (const parts of groupBy(all, ({ history }) => history.kind.label)) {
+    const bucket = ofOneLabel(reading, read, parts, request, room);
+    room -= bucket.found.length;
+    if (room < 0) throw new TooManyHits();
+    if (bucket.found.length > 0) buckets.push(bucket);
   }
   const hits = hitsOf(
     reading,
@@ -37,14 +31,14 @@ export function lastN(reading: Reading, request: LastNRequest): Bucket[] {
     request,
   );
   let end = 0;
-  return buckets.map(({ found, total, mayHaveStages }) => {
+  return buckets.map(({ found, total, oldest }) => {
     end += found.length;
-    return { hits: hits.slice(end - found.length, end).sort(newestFirst), total, mayHaveStages };
+    return { hits: hits.slice(end - found.length, end).sort(newestFirst), total, oldest };
   });
 }
 
 /** Reads only the newest rows of each part, and none of a part that is older than the rows found so far. */
-function ofOneCode(
+function ofOneLabel(
   reading: Reading,
   read: ReadRows,
   parts: Part[],
@@ -68,52 +62,12 @@ function ofOneCode(
     const ties = read(part, time, time, room + 1);
     found = found.filter((row) => row.part !== part || row.time !== time).concat(ties);
   }
-  if (!withTotal) return { found, total: undefined, mayHaveStages: hasStages(found) };
-  const counts = parts.map((part) => countOf(reading.connection, part));
-  const stages = new Set(parts.flatMap(({ history }, i) => (counts[i] && history.kind.stage) || []));
-  return { found, total: counts.reduce((sum, count) => sum + count, 0), mayHaveStages: stages.size > 1 };
-}
-
-/** Labels are not in the order of the index, so where one kind has several, this reads every row's entry in it. */
-function byLabel(
-  reading: Reading,
-  read: ReadRows,
-  parts: readonly Part[],
-  request: LastNRequest,
-  room: number,
-): Newest[] {
-  const ofLabel = new Map<number | undefined, Part[]>();
-  for (const part of parts) addTo(ofLabel, part.history.label, part);
-  if (!ofLabel.has(undefined)) return [...ofLabel.values()].map((its) => ofOneCode(reading, read, its, request, room));
-
-  const { max, withTotal } = request;
-  const labels = new Map<number, Found[]>();
-  for (const part of parts) {
-    for (const row of read(part, part.from, part.to, part.history.count)) addTo(labels, row.label, row);
-  }
-  return [...labels.values()].map((all) => {
-    const found = cutWithTies(
-      all.sort((a, b) => b.time - a.time),
-      max,
-    );
-    return { found, total: withTotal ? all.length : undefined, mayHaveStages: hasStages(withTotal ? all : found) };
-  });
-}
-
-/** Whether two rows have one time and different stages. */
-function hasStages(rows: readonly Found[]): boolean {
-  const stageAt = new Map<number, number>();
-  return rows.some(({ time, part }) => {
-    const { stage } = part.history.kind;
-    if (stage === 0) return false;
-    const other = stageAt.get(time) ?? stage;
-    stageAt.set(time, stage);
-    return other !== stage;
-  });
+  const total = withTotal ? parts.reduce((sum, part) => sum + countOf(reading.connection, part), 0) : undefined;
+  return { found, total, oldest: parts.reduce((least, { from }) => Math.min(least, from), Infinity) };
 }
 
 function hitsOf(
-  { connection, texts, deadline }: Reading,
+  { connection, deadline }: Reading,
   found: readonly Found[],
   { subject, withRecords }: LastNRequest,
 ): Hit[] {
@@ -122,10 +76,10 @@ function hitsOf(
   const rows = withRecords
     ? paidRows(connection.iterate<RecordRow>(sql, keys), deadline.budget)
     : connection.rows<RecordRow>(sql, keys);
-  return found.map(({ time, label }, i) => {
+  return found.map(({ time, part }, i) => {
     const row = rows[i];
     if (!row || rows.length !== found.length) throw indexMissing('The SQLite index');
     const record = withRecords ? recordOf('Observation', row) : undefined;
-    return { id: row[0], version: row[1], time, subject, label: texts.textOf(label), record };
+    return { id: row[0], version: row[1], time, subject, label: part.history.kind.label, record };
   });
 }

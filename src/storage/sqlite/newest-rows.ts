@@ -7,18 +7,17 @@ import type { Part, Reading } from './selection-parts.ts';
 export interface Found {
   readonly key: number;
   readonly time: number;
-  readonly label: number;
   readonly part: Part;
 }
 
 /** Up to `limit` of a part's rows with times `from` to `to`, newest first. */
 export type ReadRows = (part: Part, from: number, to: number, limit: number) => Found[];
 
-type Row = [key: number, time: number, label: number, kind: number];
+type Row = [key: number, time: number, kind: number];
 
 /** A statement costs about as much as reading this many rows. */
 const SHORT_HISTORY = 10;
-const OF_KINDS = `SELECT o.key, o.time, o.label, o.kind FROM json_each(?) k CROSS JOIN observations o
+const OF_KINDS = `SELECT o.key, o.time, o.kind FROM json_each(?) k CROSS JOIN observations o
   INDEXED BY observations_by_subject_kind_time ON o.subject = ? AND o.kind = k.value`;
 
 /** Most of a patient's codes have few Observations. One statement reads all of those, and only the others seek. */
@@ -29,7 +28,7 @@ export function rowReader({ connection, deadline }: Reading, parts: readonly Par
   const byKind = new Map<number, Row[]>();
   if (short[0]) {
     const kinds = JSON.stringify([...new Set(short.map(({ history }) => history.id))]);
-    for (const row of connection.rows<Row>(OF_KINDS, kinds, short[0].history.subject)) addTo(byKind, row[3], row);
+    for (const row of connection.rows<Row>(OF_KINDS, kinds, short[0].history.subject)) addTo(byKind, row[2], row);
   }
   const rowsBetween = (part: Part, from: number, to: number, limit: number): Row[] => {
     if (isShort(part)) {
@@ -39,11 +38,10 @@ export function rowReader({ connection, deadline }: Reading, parts: readonly Par
     deadline.check();
     const { text, values } = rowsOf({ ...part, from, to });
     return connection.rows<Row>(
-      `SELECT o.key, o.time, o.label, o.kind ${text} ORDER BY o.time DESC LIMIT ? + 0`,
+      `SELECT o.key, o.time, o.kind ${text} ORDER BY o.time DESC LIMIT ? + 0`,
       ...values,
       limit,
     );
   };
-  return (part, from, to, limit) =>
-    rowsBetween(part, from, to, limit).map(([key, time, label]) => ({ key, time, label, part }));
+  return (part, from, to, limit) => rowsBetween(part, from, to, limit).map(([key, time]) => ({ key, time, part }));
 }

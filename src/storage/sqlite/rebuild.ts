@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { entryOfRecord } from '../resource-store.ts';
 import type { Connection } from './connection.ts';
-import { SEVERAL_LABELS, saveKind } from './counts.ts';
+import { saveKind } from './counts.ts';
 import { IndexRows, indexRowOf } from './index-rows.ts';
 import { MOST_IN_PERIOD, Periods } from './periods.ts';
 import { INDEX_NAMES, INDEX_TABLE_NAMES, INDEX_TABLES, MARK_COMPLETE } from './tables.ts';
@@ -88,7 +88,7 @@ function removeStrays(connection: Connection, index: IndexRows): void {
     found.removeMeasurements();
     for (const miscount of found.entries) index.counts.changeEntry(...miscount);
     for (const [subject, kind, count, oldest, newest] of found.kinds) {
-      saveKind(connection, subject, kind, { count, oldest, newest, label: SEVERAL_LABELS });
+      saveKind(connection, subject, kind, { count, oldest, newest });
     }
   });
 }

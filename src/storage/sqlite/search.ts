@@ -2,11 +2,12 @@
 import { newestFirst } from '../../fhir/effective-time.ts';
 import type { Hit, SearchRequest, SearchResult } from '../observation-index.ts';
 import { across, type Sql, timed } from './condition-sql.ts';
+import { parseKind } from './kinds.ts';
 import { countOf, rowsOf } from './part-rows.ts';
 import { partsOf, type Reading } from './selection-parts.ts';
 
-const HIT = 'o.id, o.version, o.time, o.subject, o.label';
-type HitRow = [id: string, version: number, time: number, subject: string, label: number];
+const HIT = 'o.id, o.version, o.time, o.subject, o.kind';
+type HitRow = [id: string, version: number, time: number, subject: string, kind: number];
 
 /** Up to about this many Observations, one statement that reads them all is quicker than one for each kind. */
 const SHORT_HISTORY = 300;
@@ -59,5 +60,11 @@ function firstHits({ connection, texts, deadline }: Reading, rows: Sql, request:
       ...position,
       limit,
     )
-    .map(([id, version, at, subject, label]) => ({ id, version, time: at, subject, label: texts.textOf(label) }));
+    .map(([id, version, at, subject, kind]) => ({
+      id,
+      version,
+      time: at,
+      subject,
+      label: parseKind(texts.textOf(kind)).label,
+    }));
 }

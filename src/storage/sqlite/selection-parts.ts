@@ -19,7 +19,6 @@ import { searchTermsOf } from '../../fhir/search/observation-terms.ts';
 import type { Deadline } from '../deadline.ts';
 import type { Selection } from '../observation-index.ts';
 import type { Connection } from './connection.ts';
-import { SEVERAL_LABELS } from './counts.ts';
 import { type ObservationKind, parseKind, SHARED_FIELDS } from './kinds.ts';
 import { type Stretch, simplify, stretchesOf } from './stretches.ts';
 import type { Texts } from './texts.ts';
@@ -42,8 +41,6 @@ export interface History {
   readonly count: number;
   readonly oldest: number;
   readonly newest: number;
-  /** The number in `texts` of the label that they all have, if they do. */
-  readonly label: number | undefined;
 }
 
 /** The Observations of a history with times `from` to `to`, both included, that pass `test` and are not `excluded`. */
@@ -56,16 +53,16 @@ export interface Part {
   readonly excluded: readonly number[];
 }
 
-type HistoryRow = [kind: number, count: number, oldest: number, newest: number, label: number];
+type HistoryRow = [kind: number, count: number, oldest: number, newest: number];
 type NamedRow = [kind: number, key: number, id: string, time: number];
 
-const HISTORIES = 'SELECT kind, count, oldest, newest, label FROM subject_kinds WHERE subject = ?';
+const HISTORIES = 'SELECT kind, count, oldest, newest FROM subject_kinds WHERE subject = ?';
 const NAMED = `SELECT o.kind, o.key, o.id, o.time FROM observations o NOT INDEXED WHERE o.subject = ?
   AND o.key IN (SELECT key FROM records WHERE type = 'Observation' AND id IN (SELECT value FROM json_each(?)))`;
 
 /** The parts do not overlap. Those of one history come newest first. */
 export function partsOf(reading: Reading, { subject, condition }: Selection): Part[] {
-  const { connection, texts, deadline } = reading;
+  const { connection, deadline } = reading;
   const findByKind = (ids: readonly string[]): Map<number, NamedRow[]> => {
     const byKind = new Map<number, NamedRow[]>();
     if (ids.length === 0) return byKind;
@@ -77,7 +74,7 @@ export function partsOf(reading: Reading, { subject, condition }: Selection): Pa
   const leaves = leavesOf(rest);
   const named = new Map(leaves.flatMap((leaf) => (leaf.kind === 'id' ? [[leaf, findByKind(leaf.values)]] : [])));
   const settle = (leaf: Leaf, history: History): Condition => {
-    if (leaf.kind !== 'id') return settleByKind(leaf, history, texts);
+    if (leaf.kind !== 'id') return settleByKind(leaf, history);
     const rows = named.get(leaf)?.get(history.id) ?? [];
     return oneOf(
       'id',
@@ -129,10 +126,9 @@ export function partsOf(reading: Reading, { subject, condition }: Selection): Pa
 function historiesOf({ connection, texts, deadline, histories }: Reading, subject: string): readonly History[] {
   const all =
     histories.get(subject) ??
-    connection.rows<HistoryRow>(HISTORIES, subject).map(([id, count, oldest, newest, shared]) => {
+    connection.rows<HistoryRow>(HISTORIES, subject).map(([id, count, oldest, newest]) => {
       deadline.check();
-      const label = shared === SEVERAL_LABELS ? undefined : shared;
-      return { subject, id, kind: parseKind(texts.textOf(id)), count, oldest, newest, label };
+      return { subject, id, kind: parseKind(texts.textOf(id)), count, oldest, newest };
     });
   histories.set(subject, all);
   return all;
@@ -157,12 +153,12 @@ const codeOfSeries: (series: string) => string = memoize(
   (series) => codeOfLabel(parseSeries(series).observation).normalized,
 );
 
-function settleByKind(leaf: Leaf, { subject, kind, label }: History, texts: Texts): Condition {
+function settleByKind(leaf: Leaf, { subject, kind }: History): Condition {
   if (leaf.kind === 'token' && SHARED_FIELDS.has(leaf.field)) return settled(hasToken(kind.tokens, leaf));
-  if (leaf.kind === 'fact' && leaf.field === 'code' && label !== undefined) {
-    return settled(hasFact(factsOfLabel(texts.textOf(label)), leaf.field, leaf.parts));
+  if (leaf.kind === 'fact' && leaf.field === 'code') {
+    return settled(hasFact(factsOfLabel(kind.label), leaf.field, leaf.parts));
   }
-  if (leaf.kind === 'code') return settled(leaf.values.includes(kind.code));
+  if (leaf.kind === 'code' || leaf.kind === 'label') return settled(leaf.values.includes(kind[leaf.kind]));
   if (leaf.kind === 'series') return leaf.values.some((series) => codeOfSeries(series) === kind.code) ? leaf : NEVER;
   if (leaf.kind === 'subject') return settled(leaf.values.includes(subject));
   if (leaf.kind !== 'range') return leaf;

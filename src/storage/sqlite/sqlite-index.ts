@@ -4,13 +4,14 @@ import { Deadline } from '../deadline.ts';
 import type { MeasurementAnswer, MeasurementRequest } from '../measurement-requests.ts';
 import type {
   Bucket,
+  IndexedReport,
   LastNRequest,
   ObservationIndex,
   Panel,
+  ReportRequest,
   SearchRequest,
   SearchResult,
   Selection,
-  StagedObservation,
   WideSelection,
 } from '../observation-index.ts';
 import { type Connection, explained } from './connection.ts';
@@ -21,6 +22,8 @@ import type { Read } from './worker.ts';
 /** Tests of a row that may run on the main thread: a few milliseconds' worth. */
 const MOST_WORK_HERE = 3000;
 const LONGEST_TRY_MS = 8;
+/** One person's last N asks for results and for corrections, perhaps of two records. */
+const MOST_TO_TRY = 4;
 
 /** Runs a small query at once, and hands any other to a worker thread, so that a heavy request stalls nobody. */
 export class SqliteIndex implements ObservationIndex {
@@ -37,8 +40,8 @@ export class SqliteIndex implements ObservationIndex {
     return this.tryHere('lastN', requests, deadline);
   }
 
-  stages(selections: readonly Selection[], deadline: Deadline): Promise<StagedObservation[][]> {
-    return this.tryHere('stages', selections, deadline);
+  reports(requests: readonly ReportRequest[], deadline: Deadline): Promise<IndexedReport[][]> {
+    return this.tryHere('reports', requests, deadline);
   }
 
   search(requests: readonly SearchRequest[], deadline: Deadline): Promise<SearchResult[]> {
@@ -70,7 +73,7 @@ export class SqliteIndex implements ObservationIndex {
     inputs: readonly QueryInput<Q>[],
     deadline: Deadline,
   ): Promise<QueryOutput<Q>[]> {
-    if (inputs.length > 1) return this.run(query, inputs, deadline);
+    if (inputs.length > MOST_TO_TRY) return this.run(query, inputs, deadline);
     deadline.check();
     try {
       return explained(() => this.queries.run(query, inputs, new Deadline(LONGEST_TRY_MS, deadline.budget)));

@@ -55,7 +55,7 @@ export const INDEX_TABLES = `
   CREATE TABLE ${INDEX_STATE} (build INTEGER NOT NULL, complete INTEGER NOT NULL) STRICT;
   INSERT INTO ${INDEX_STATE} VALUES (random() >> 16, FALSE);
 
-  -- Kinds, labels, series and catalog keys are long and few, so the other tables hold their numbers.
+  -- Kinds, series and catalog keys are long and few, so the other tables hold their numbers.
   CREATE TABLE texts (id INTEGER PRIMARY KEY, text TEXT NOT NULL UNIQUE) STRICT;
 
   CREATE TABLE observations (
@@ -64,7 +64,6 @@ export const INDEX_TABLES = `
     version INTEGER NOT NULL,
     subject TEXT NOT NULL,
     kind INTEGER NOT NULL, -- see kinds.ts
-    label INTEGER NOT NULL,
     catalog_entry INTEGER NOT NULL,
     time INTEGER NOT NULL,
     start INTEGER NOT NULL,
@@ -73,11 +72,10 @@ export const INDEX_TABLES = `
     tokens TEXT NOT NULL, -- those that its kind does not hold
     facts TEXT NOT NULL,
     members TEXT, -- a JSON list of ids
-    identifiers TEXT, -- where it has a stage: their digests, with spaces between
+    report TEXT NOT NULL, -- see packReport, with spaces between the parts
     series TEXT NOT NULL -- a JSON list: that of each of its measurements
   ) STRICT;
-  -- With the label, last N needs nothing of the table itself.
-  CREATE INDEX observations_by_subject_kind_time ON observations (subject, kind, time, label);
+  CREATE INDEX observations_by_subject_kind_time ON observations (subject, kind, time);
   CREATE INDEX panels_by_subject ON observations (subject) WHERE members IS NOT NULL;
 
   CREATE TABLE subject_kinds (
@@ -87,7 +85,6 @@ export const INDEX_TABLES = `
     -- No Observation lies outside these times. A delete does not narrow them.
     oldest INTEGER NOT NULL,
     newest INTEGER NOT NULL,
-    label INTEGER NOT NULL, -- that of them all, or 0 once they have differed
     PRIMARY KEY (subject, kind)
   ) STRICT, WITHOUT ROWID;
   ${PERIOD_TABLE}

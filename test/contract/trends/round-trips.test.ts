@@ -64,6 +64,6 @@ it.each([
 ])('{ %s } loads no resource, and asks only for what it needs', async (fields, kinds) => {
   const asked = new Set((await callsFor([one], fields)).flat());
   // The short series is read where the long one is aggregated.
-  const expected = ['lastN', 'panels', 'stages', 'summaries', ...kinds, ...(kinds.length > 0 ? ['values'] : [])];
+  const expected = ['lastN', 'panels', 'reports', 'summaries', ...kinds, ...(kinds.length > 0 ? ['values'] : [])];
   expect([...asked].sort()).toEqual(expected.sort());
 });
