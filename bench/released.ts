@@ -47,7 +47,8 @@ function requestsOf(bench: Bench): Record<string, Round> {
     GraphQL: (server, subject) => server.lastn5(subject),
     'REST `$lastn`': async (server, subject) =>
       (await server.restLastn5(subject)).entry.map((each: any) => each.resource.id),
-    '`LatestResults` with `max: 20`': (server, subject) => server.graphql(latestResults, { subject, max: 20 }),
+    '`LatestResults` with `max: 20`': (server, subject) =>
+      server.graphql(latestResults, { subject, category: null, max: 20 }),
   };
   for (const [whose, draw] of Object.entries(subjects)) {
     for (const [name, ask] of Object.entries(ofSubject)) {

@@ -11,6 +11,8 @@ export type SqlValue = string | number | null;
 /** A statement gives no rows, rows as lists, or their first column. */
 type Use = 'run' | 'raw' | 'pluck';
 
+type Visit = (...columns: number[]) => void;
+
 const MOST_STATEMENTS = 200;
 const LOCK_POLL_MS = 8;
 const LOCK_WAIT_MS = 10_000;
@@ -24,12 +26,14 @@ export class Connection {
     pluck: new Map(),
   };
   private readonly logLimit: LogLimit;
+  private visit: Visit | undefined;
 
   constructor(readonly file: string) {
     this.database = openDatabase(file, { timeout: LOCK_WAIT_MS });
     // Each commit reaches the disk before it is acknowledged.
     this.database.exec('PRAGMA synchronous = FULL; PRAGMA fullfsync = ON');
     this.logLimit = new LogLimit(this.database);
+    this.database.function('visit', { varargs: true }, (...columns: number[]) => this.visit?.(...columns));
   }
 
   /** Also needed for a file that came from a backup. SQLite does not wait for this lock by itself. */
@@ -55,6 +59,19 @@ export class Connection {
 
   column<T>(sql: string, ...values: SqlValue[]): T[] {
     return this.statement(sql, 'pluck').all(...values) as T[];
+  }
+
+  /**
+   * Calls `visit` with some columns of each row, in any order of rows. For a million numbers this takes half the time
+   * of `column`, which also makes an object of each.
+   */
+  forEach(columns: string, from: string, values: readonly SqlValue[], visit: Visit): void {
+    this.visit = visit;
+    try {
+      this.value(`SELECT count(visit(${columns})) ${from}`, ...values);
+    } finally {
+      this.visit = undefined;
+    }
   }
 
   value<T>(sql: string, ...values: SqlValue[]): T | undefined {

@@ -60,14 +60,17 @@ const extremesOf: Calculation<Point> = ({ connection }, sql, bound) =>
 
 // GROUP BY would sort every row, which takes several times as long as reading them.
 const countsOf: Calculation<ValueCounts> = ({ connection }, sql, bound) => {
-  const values = new Float64Array(connection.column<number>(`SELECT m.value ${sql}`, ...bound)).sort();
-  const counts = new Float64Array(values.length);
-  let distinct = 0;
-  for (const value of values) {
-    if (distinct === 0 || value !== values[distinct - 1]) values[distinct++] = value;
-    (counts[distinct - 1] as number)++;
+  const read = new NumberList();
+  connection.forEach('m.value', sql, bound, (value) => read.add(value));
+  const sorted = read.all.sort();
+  const [values, counts] = [new NumberList(), new NumberList()];
+  for (let first = 0, next = 1; first < sorted.length; next++) {
+    if (sorted[next] === sorted[first]) continue;
+    values.add(sorted[first] as number);
+    counts.add(next - first);
+    first = next;
   }
-  return distinct > 0 ? [{ values: values.slice(0, distinct), counts: counts.slice(0, distinct) }] : [];
+  return sorted.length > 0 ? [{ values: values.all, counts: counts.all }] : [];
 };
 
 function summaryOf(reading: Reading, range: MeasurementRange, withTotals = false): SeriesSummary[] {
@@ -85,20 +88,35 @@ function valuesOf({ connection, deadline }: Reading, ranges: readonly Measuremen
   const bySeries = new Map<string, MeasurementRange[]>();
   for (const range of ranges) addTo(bySeries, range.series, range);
   return [...bySeries].flatMap(([series, its]) => {
-    // Plain columns are read several times faster than a list of rows.
-    const column = (name: string): Float64Array => {
-      const [first = [], ...more] = its.map(({ sql, from, to, bound }) => {
-        deadline.check();
-        return connection.column<number>(
-          `SELECT ${name} ${sql} ORDER BY m.time, m.observation, m.position`,
-          ...bound(from, to),
-        );
+    const [values, times] = [new NumberList(), new NumberList()];
+    for (const { sql, from, to, bound } of its) {
+      deadline.check();
+      connection.forEach('m.value, m.time', sql, bound(from, to), (value, time) => {
+        values.add(value);
+        times.add(time);
       });
-      return new Float64Array(first.concat(...more));
-    };
-    const values = column('m.value');
-    return values.length > 0 ? { series, values, times: column('m.time') } : [];
+    }
+    return values.all.length > 0 ? { series, values: values.all, times: times.all } : [];
   });
+}
+
+/** Numbers outside the heap, which can be handed to another thread without a copy. */
+class NumberList {
+  private room = new Float64Array(8);
+  private length = 0;
+
+  get all(): Float64Array {
+    return this.room.subarray(0, this.length);
+  }
+
+  add(number: number): void {
+    if (this.length === this.room.length) {
+      const full = this.room;
+      this.room = new Float64Array(2 * full.length);
+      this.room.set(full);
+    }
+    this.room[this.length++] = number;
+  }
 }
 
 /** Undefined where reading the values is quicker: for the hours of the day, and for slices whose rows are tested. */

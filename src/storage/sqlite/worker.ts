@@ -28,8 +28,14 @@ function serveReads(port: MessagePort, connection: Connection): void {
     } catch (error) {
       answer = { failure: failureOf(error) };
     }
-    port.postMessage({ ...answer, spent: deadline.budget.spent });
+    const handedOver = input.query === 'measurements' ? buffersIn(answer) : [];
+    port.postMessage({ ...answer, spent: deadline.budget.spent }, handedOver);
   });
+}
+
+function buffersIn(data: unknown): ArrayBuffer[] {
+  if (data instanceof Float64Array) return [data.buffer as ArrayBuffer];
+  return typeof data === 'object' && data !== null ? Object.values(data).flatMap(buffersIn) : [];
 }
 
 function serveWrites(port: MessagePort, connection: Connection): void {
