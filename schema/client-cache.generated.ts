@@ -55,7 +55,9 @@ const EMBEDDED = [
   "Statistics",
   "Subject",
   "Timing",
-  "TimingRepeat"
+  "TimingRepeat",
+  "Worklist",
+  "WorklistEntry"
 ];
 
 const possibleTypes = {

@@ -57,9 +57,11 @@ export function termBudget(): (element: string, length: number) => void {
 const TRAITS = {
   /** It stands and has a value, so it may be a test's `current`. */
   usable: ({ holds }) => holds !== 'none',
+  remark: ({ holds }) => holds === 'remark',
   about: ({ about }) => about !== undefined,
   site: ({ site }) => site !== undefined,
   'date-only': ({ dated }) => dated !== undefined,
+  'vague-date': ({ dated }) => dated === 'month' || dated === 'year',
   /** It is an earlier stage than final. */
   early: ({ stage = FINAL }) => stage < FINAL,
   /** It may replace a final result: it is a correction, or it names one that it replaces. */

@@ -4,7 +4,7 @@ import type { JsonObject } from '../fhir/json.ts';
 import { type ResourceKey, referenceTo } from '../fhir/references.ts';
 import { subjectOf } from '../fhir/subject.ts';
 
-export type AuditAction = 'lastn' | 'statistics' | 'codes' | 'search' | 'read' | 'write';
+export type AuditAction = 'lastn' | 'statistics' | 'codes' | 'worklist' | 'search' | 'read' | 'write';
 
 export interface AuditEvent {
   readonly action: AuditAction;

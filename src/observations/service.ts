@@ -26,6 +26,8 @@ import { sourcesOf } from './statistics/sources.ts';
 import type { Statistics } from './statistics/statistics.ts';
 import type { FoundObservation, StoredResource } from './stored-resource.ts';
 import { splitSubjects } from './subjects.ts';
+import type { Worklist } from './worklist/page.ts';
+import { type WorklistQuery, worklist } from './worklist/worklist.ts';
 import { transact } from './writes/transaction.ts';
 import type { WriteRequest, WriteResult } from './writes/write-request.ts';
 
@@ -156,6 +158,16 @@ export class ObservationService {
       () => sourcesOf(this.context, statistics, limit),
       (found) => found,
     );
+  }
+
+  /** The audit names those on the page, and those that the caller named: their absence says something too. */
+  worklist(query: WorklistQuery): Promise<Worklist> {
+    return this.trail.record('worklist', async (note) => {
+      note(namedSubjects(this.context, query.references ?? []));
+      const list = await worklist(this.context, query);
+      note(list.nodes.flatMap(({ subject, results }) => [subject, ...results.map(concerned)]));
+      return list;
+    });
   }
 
   codes(query: CatalogQuery): Promise<CodeCatalog> {

@@ -77,6 +77,27 @@ export interface SearchResult {
   readonly total: number | undefined;
 }
 
+/**
+ * Asks which subjects have a selected Observation, one page at a time. `condition` may test neither the subject nor
+ * the id of an Observation.
+ */
+export interface ScreeningRequest extends WideSelection {
+  /** A subject is `clear` when all its selected Observations within `margin` of the newest one meet this. */
+  readonly clear: Condition;
+  /** Milliseconds. */
+  readonly margin: number;
+  /** The last subject of the page before. The first page has every acknowledged write, and so do those after it. */
+  readonly after: string | undefined;
+  /** A shorter page is the last. */
+  readonly limit: number;
+}
+
+/** Subjects come in the order of their UTF-8 bytes. Observations that have no subject are left out. */
+export interface Screened {
+  readonly subject: string;
+  readonly clear: boolean;
+}
+
 /** An Observation that names members. */
 export interface Panel {
   readonly id: string;
@@ -98,6 +119,8 @@ export interface ObservationIndex {
   panels(selections: readonly Selection[], deadline: Deadline): Promise<Panel[][]>;
   /** The distinct labels of the selected Observations' codes. */
   labels(selection: WideSelection, deadline: Deadline): Promise<string[]>;
+  /** Narrows down whom a worklist must look at. */
+  screen(request: ScreeningRequest, deadline: Deadline): Promise<Screened[]>;
   /** The key of every catalog entry that some Observation has, without a scan. */
   catalog(deadline: Deadline): Promise<string[]>;
 }

@@ -94,7 +94,10 @@ describe('GraphQL', () => {
     'Query.patients': 'patients(identifier: "WHO") { ALL }',
     'Query.patient': 'patient(id: "WHO") { ALL }',
     'Query.observation': 'observation(id: "WHO-panel") { ALL }',
+    'Query.worklist': 'worklist(where: [{}]) { ALL }',
     'CodeCatalog.nodes': 'observationCodes { nodes { ALL } }',
+    'CodeGroup.current': 'lastnObservations(subject: "WHO") { current { ALL } }',
+    'CodeGroup.previous': 'lastnObservations(subject: "WHO") { display previous { ALL } }',
     'CodeGroup.definition': 'lastnObservations(subject: "WHO") { display definition { ALL } }',
     'CodeGroup.latest': 'lastnObservations(subject: "WHO") { latest { ALL } }',
     'CodeGroup.observations': 'lastnObservations(subject: "WHO", max: 9) { observations { ALL } }',
@@ -108,6 +111,7 @@ describe('GraphQL', () => {
     'Statistics.sources': 'observationStatistics(subject: "WHO", code: ["panel"]) { sources { ALL } }',
     'Subject.lastnObservations': 'subjects(references: ["WHO"]) { lastnObservations { ALL } }',
     'Subject.patient': 'subjects(references: ["WHO"]) { patient { ALL } }',
+    'WorklistEntry.results': 'worklist(where: [{}], references: ["WHO"]) { nodes { results { ALL } } }',
   };
   const STREAMS: Record<string, string> = {
     'Subscription.lastnObservations': 'lastnObservations(subject: "WHO") { ALL }',

@@ -11,6 +11,7 @@ import './source.ts';
 import './statistics.ts';
 import './subject.ts';
 import './subscriptions.ts';
+import './worklist.ts';
 import './writes.ts';
 
 export const schema: GraphQLSchema = builder.toSchema();

@@ -2,6 +2,7 @@ import type { Deadline } from '../deadline.ts';
 import { lastN } from '../elasticsearch/last-n.ts';
 import { labels, panels, reports, search } from '../elasticsearch/listings.ts';
 import { measurements } from '../elasticsearch/measurement-queries.ts';
+import { screen } from '../elasticsearch/screening.ts';
 import { Searcher } from '../elasticsearch/searcher.ts';
 import { readCatalog } from '../mongodb/catalog.ts';
 import type { ObservationIndex, Selection, WideSelection } from '../observation-index.ts';
@@ -39,6 +40,10 @@ export function clusterIndex({ mongodb, elasticsearch }: Servers, sync: IndexSyn
     reports: fresh(reports),
     panels: fresh(panels),
     labels: fresh(labels),
+    screen(request, deadline) {
+      if (request.after === undefined) return fresh(screen)(request, deadline);
+      return persistently(() => screen(new Searcher(elasticsearch, deadline), request), deadline);
+    },
     catalog: (deadline) => readCatalog(mongodb, deadline),
   };
 }

@@ -10,6 +10,8 @@ import type {
   LastNRequest,
   Panel,
   ReportRequest,
+  Screened,
+  ScreeningRequest,
   SearchRequest,
   SearchResult,
   Selection,
@@ -21,6 +23,7 @@ import { parseKind } from './kinds.ts';
 import { lastN } from './last-n.ts';
 import { measurements } from './measurement-queries.ts';
 import { rowsOf } from './part-rows.ts';
+import { screen } from './screening.ts';
 import { search } from './search.ts';
 import { partsOf, type Reading } from './selection-parts.ts';
 import { INDEX_STATE } from './tables.ts';
@@ -28,7 +31,7 @@ import { Texts } from './texts.ts';
 
 const parseFactTest: (json: string) => Extract<Leaf, { kind: 'fact' }> = memoize(JSON.parse);
 
-export type Query = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels';
+export type Query = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels' | 'screen';
 export type QueryInput<Q extends Query> = Parameters<IndexQueries[Q]>[0];
 export type QueryOutput<Q extends Query> = ReturnType<IndexQueries[Q]>;
 
@@ -127,6 +130,10 @@ export class IndexQueries {
     const where = timed(across(selection));
     const sql = `SELECT DISTINCT o.kind FROM observations o WHERE ${where.text}`;
     return [...new Set(this.connection.column<number>(sql, ...where.values).map((kind) => this.labelOf(kind)))];
+  }
+
+  screen(request: ScreeningRequest): Screened[] {
+    return screen(this.reading(), request);
   }
 
   private labelOf(kind: number): string {

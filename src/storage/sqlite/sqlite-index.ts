@@ -9,6 +9,8 @@ import type {
   ObservationIndex,
   Panel,
   ReportRequest,
+  Screened,
+  ScreeningRequest,
   SearchRequest,
   SearchResult,
   Selection,
@@ -58,6 +60,11 @@ export class SqliteIndex implements ObservationIndex {
 
   async labels(selection: WideSelection, deadline: Deadline): Promise<string[]> {
     return (await this.run('labels', [selection], deadline)).flat();
+  }
+
+  /** However few subjects it names, it looks at every kind in the store, so it never runs here. */
+  async screen(request: ScreeningRequest, deadline: Deadline): Promise<Screened[]> {
+    return (await this.readers.run<Screened[][]>({ query: 'screen', inputs: [request] }, deadline)).flat();
   }
 
   async catalog(): Promise<string[]> {
