@@ -22,7 +22,7 @@ export interface Resources {
 }
 
 /** A result may be dated this far ahead and still count, since clocks and zones differ. */
-const MOST_AHEAD = DAY;
+export const MOST_AHEAD = DAY;
 
 /** The buckets of one test whose results may be current. Beside numbers, a bare remark is no result. */
 export function usableBuckets({ members }: JoinedBuckets): LabelBucket[] {

@@ -1,5 +1,6 @@
 import { type Code, type Concept, codeOfLabel, withTraits } from '../../fhir/codes.ts';
 import type { TimeRange } from '../../fhir/dates.ts';
+import { quote } from '../../fhir/errors.ts';
 import { addTo } from '../../fhir/multimap.ts';
 import { allOf, anyOf, type Condition, oneOf } from '../../fhir/search/condition.ts';
 import { compareText } from '../../fhir/text.ts';
@@ -93,6 +94,7 @@ async function statisticsOf(
   const { context, subject, steps } = options;
   const { unit, inAskedUnit, usable, censored, unusableCount, censoredCount } = inUnit;
   const trend: Trend = { context, steps, inAskedUnit, usable, censored };
+  if (!inAskedUnit) context.warn(unitWarning(measured.code, unit, options.unit ?? ''), subject);
   const figures = await figuresOf(trend, options);
   const dated = extentOf(datedAmong(usable));
   return {
@@ -106,6 +108,14 @@ async function statisticsOf(
     trend,
     sources: { subject, condition: sourcesOf(usable) },
   };
+}
+
+/** A client that asked for a unit may well print the figures under that one. */
+function unitWarning({ text, coding }: Concept, given: Unit | undefined, asked: string): string {
+  const test = text ?? coding.find(({ display }) => display)?.display ?? coding[0]?.code ?? '';
+  const kept = given?.name === undefined ? 'are as they were sent' : `are in ${quote(given.name)}`;
+  const advice = "A definition's conversionFactor can convert them.";
+  return `Values of ${quote(test)} do not convert to ${quote(asked)}, so their figures ${kept}, and their share is null. ${advice}`;
 }
 
 function figuresOf(trend: Trend, selected: Selected): Figures | Promise<Figures> {

@@ -170,6 +170,22 @@ it('a share is null where the values are not in the unit that its range was mean
   expect(await one(await daily(below(2, 'mmol/L')), share, { unit: 'mg/dL' })).toEqual({ share: null });
 });
 
+it('values that are not given in the unit asked for are named in a warning, and no others', async () => {
+  const { subject } = await daily(valued(1, 'g/L'), valued(5.5, 'mmol/L'));
+  const warningsOf = async (field) => {
+    const query = encodeURIComponent(`{ ${field.replace('(', `(subject: "${subject}", `)} }`);
+    return (await (await fetch(`${shared.server.url}/graphql?query=${query}`)).json()).extensions?.warnings;
+  };
+  const message = expect.stringContaining('"a" do not convert to "mg/dL", so their figures are in "mmol/L"');
+  expect(await warningsOf('observationStatistics(code: "a", unit: "mg/dL") { count }')).toEqual([{ subject, message }]);
+  expect(await warningsOf('lastnObservations() { statistics(unit: "mg/dL") { count } }')).toEqual([
+    { subject, message },
+  ]);
+  expect(await warningsOf('observationStatistics(code: "a") { count }')).toBeUndefined();
+  const converting = `observationStatistics(code: "a", unit: "mg/dL", period: { end: "${day(1)}" }) { count }`;
+  expect(await warningsOf(converting)).toBeUndefined();
+});
+
 describe('points', () => {
   it('keep a single spike and a single dip, at their own times', async () => {
     const chart = await spaced(day(1), HOUR, 1000, (i) => ({ 333: 900, 777: 1 })[i] ?? 100);
