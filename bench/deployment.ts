@@ -20,7 +20,7 @@ export const GROUPS = `category: ["${CATEGORY}"], max: 5) { display observations
 export class Deployment {
   readonly store: ScratchStore;
   /** The most memory that any of its processes has held, in MB. */
-  readonly peak = { import: 0, serve: 0 };
+  readonly peak = { import: 0, serve: 0, check: 0 };
   /** The bytes of all its replies' bodies. */
   received = 0;
   private readonly agent = new Agent({ keepAlive: true });
@@ -45,14 +45,24 @@ export class Deployment {
     return this.load('sync', '--source', source);
   }
 
-  /** Returns how long the whole command took, from start to exit. Its memory counts as an import's. */
+  check() {
+    return this.toExit('check', 'check', '--json');
+  }
+
+  /** Its memory counts as an import's. */
   private async load(...args: string[]): Promise<number> {
+    return (await this.toExit('import', ...args)).milliseconds;
+  }
+
+  /** Returns how long the whole command took, from start to exit, and what it printed. */
+  private async toExit(activity: keyof Deployment['peak'], ...args: string[]) {
     const { child, log } = this.lastn(...args);
-    const watch = setInterval(() => this.notePeak('import', child), 200);
+    const watch = setInterval(() => this.notePeak(activity, child), 200);
     const [milliseconds, [code]] = await timed(() => once(child, 'exit'));
     clearInterval(watch);
-    if (code !== 0) throw new Error(`lastn ${args[0]} failed: ${readFileSync(log, 'utf8')}`);
-    return milliseconds;
+    const output = readFileSync(log, 'utf8');
+    if (code !== 0) throw new Error(`lastn ${args[0]} failed: ${output}`);
+    return { milliseconds, output };
   }
 
   get url(): string {
@@ -139,7 +149,7 @@ export class Deployment {
   }
 
   /** Linux keeps a process's peak resident size. Elsewhere it stays 0. */
-  notePeak(activity: 'import' | 'serve', child = this.server) {
+  notePeak(activity: keyof Deployment['peak'], child = this.server) {
     try {
       const kilobytes = Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child?.pid}/status`, 'utf8'))?.[1] ?? 0);
       this.peak[activity] = Math.max(this.peak[activity], Math.round((kilobytes * 1024) / 1e6));

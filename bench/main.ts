@@ -10,6 +10,7 @@ import { reportHeader, reportLimit, shown, timed } from './measure.ts';
 /** In the order that they run. Each is a file here that exports `run`. Those that write come after those that read. */
 const SECTIONS = [
   'import',
+  'check',
   'usual',
   'terminology',
   'history',

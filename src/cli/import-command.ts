@@ -17,6 +17,7 @@ export async function runImport(paths: readonly string[], config: Config): Promi
   try {
     if (terminal.showsProgress) terminal.startProgress('resources', await sizeOf(paths));
     await job.run(paths);
+    if (job.counts.created + job.counts.updated > 0) terminal.suggestCheck();
   } catch (error) {
     if (!(error instanceof LastnError)) throw error;
     terminal.say(`lastn: ${error.message}`);

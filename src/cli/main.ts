@@ -86,6 +86,16 @@ withSourceFlags(program.command('sync'))
   });
 
 program
+  .command('check')
+  .description('list what in the store would mislead, and what mends it; changes nothing')
+  .option('--json', 'print the findings for a script')
+  .addOption(data)
+  .action(async (flags: Flags & { json?: boolean }) => {
+    const config = configure(flags);
+    await (await import('./check-command.ts')).runCheck(config, flags);
+  });
+
+program
   .command('export')
   .description('write every resource to standard output as NDJSON')
   .addOption(data)

@@ -1,7 +1,9 @@
 import { LastnError } from '../fhir/errors.ts';
 import { referenceTo } from '../fhir/references.ts';
 import { Terminal } from '../import/terminal.ts';
+import { readSourceState } from '../observations/source/source-state.ts';
 import type { Config } from '../server/config.ts';
+import { Deadline } from '../storage/deadline.ts';
 import { openBackend } from '../storage/open-backend.ts';
 import { dryRun } from '../sync/dry-run.ts';
 import { Follower } from '../sync/follower.ts';
@@ -27,12 +29,14 @@ export async function runSync(config: Config, flags: SyncFlags): Promise<number>
   let follower: Follower | undefined;
   let rejected = 0;
   try {
+    const isFirst = (await readSourceState(backend.keyValues, Deadline.NONE))?.syncedAt === undefined;
     follower = await Follower.open({ backend, settings, service, reporter, signal: stopping.signal, allowDeletes });
     await follower.catchUp({ verify });
     for await (const rejection of follower.rejections.all()) {
       terminal.rejected(referenceTo(rejection), rejection.cause);
       rejected++;
     }
+    if (isFirst) terminal.suggestCheck();
     return rejected > 0 ? 1 : 0;
   } catch (error) {
     if (!(error instanceof LastnError)) throw error;

@@ -33,6 +33,10 @@ export class Terminal implements Notices {
     this.say(`warning: ${message}`);
   }
 
+  suggestCheck(): void {
+    this.say('Run `lastn check` to see what in this data could mislead, such as one test under two codes.');
+  }
+
   say(line: string): void {
     const text = `${printable(line)}\n`;
     // The bar clears the line of the saved cursor when it stops, so that must move below each message.

@@ -13,6 +13,8 @@ beforeAll(async () => {
 });
 afterAll(() => server.close());
 
+const SUGGESTION = expect.stringMatching(/^Run `lastn check` .*\n?$/);
+
 const lastn = (args: string[], input?: Buffer, env = {}) =>
   runLastn(args, { env: { ...server.store.env, ...env }, input });
 
@@ -26,7 +28,7 @@ async function latest(subject: string) {
 it('imports standard input beside a running server, then reindexes and exports it', async () => {
   const text = ndjson(reading('piped', 1.25, 'Patient/piped')).replace('1.25', '1.250');
   const stdout = '1 created, 0 updated, 0 unchanged, 0 rejected\n';
-  expect(await lastn(['import', '-'], gzipSync(text))).toEqual({ code: 0, stdout, stderr: '' });
+  expect(await lastn(['import', '-'], gzipSync(text))).toEqual({ code: 0, stdout, stderr: SUGGESTION });
   expect(await latest('piped')).toEqual(['piped']);
 
   const [reindexed, exported] = await Promise.all([lastn(['reindex']), lastn(['export'])]);
@@ -51,6 +53,7 @@ it('loads the rest, exits with 1 and keeps control characters from the terminal'
     expect.stringContaining(`rejected: ${folder}/a\\u001b[2J.ndjson:2: This is not valid JSON`),
     expect.stringMatching(/^rejected: .*large.json: .*LASTN_MAX_DOCUMENT_BYTES/),
     expect.stringMatching(/^skipped: .*notes.txt: /),
+    SUGGESTION,
   ]);
   expect(stderr.replaceAll('\n', '')).not.toMatch(/\p{Cc}/u);
   expect(await latest('rest')).toEqual(['rest']);

@@ -47,11 +47,13 @@ test('`lastn sync` prints its counts and each rejection, and exits 0 only when a
   const first = await runLastn(args, copy);
   expect(first).toMatchObject({ code: 1, stdout: '10 created, 0 updated, 0 deleted, 1 rejected\n' });
   expect(first.stderr).toMatch(/rejected: Observation\/a0: .*yesterday/);
+  expect(first.stderr).toContain('`lastn check`');
 
   source.put(observation('a0', 'a'));
   source.purge('Observation/b0');
   const second = await runLastn([...args, '--verify'], copy);
   expect(second).toMatchObject({ code: 0, stdout: '1 created, 0 updated, 1 deleted, 0 rejected\n' });
+  expect(second.stderr).not.toContain('`lastn check`');
   expect(await copy.contents()).toEqual(source.contents(ofPatients('a', 'b')));
 });
 
