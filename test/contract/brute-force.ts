@@ -64,7 +64,7 @@ function standing(records, subject) {
   const later = (one) => replacers(one).filter((other) => !leadsTo(other, one));
   /** The ids of the records that stand for a member. */
   const meant = (id) => {
-    const reached = new Set(own.filter((one) => one.id === id));
+    const reached = new Set([own.find((one) => one.id === id) ?? { id }]);
     for (const each of reached) for (const next of later(each)) reached.add(next);
     return [id, ...[...reached].map((each) => each.id)];
   };

@@ -77,7 +77,7 @@ const observation = record({
   repeats: fc.boolean(),
   specimen: fc.constantFrom(undefined, undefined, undefined, 'one', 'two'),
   replaces: seldom(seldom(fc.array(id, { minLength: 1, maxLength: 1 }))),
-  site: fc.constantFrom(undefined, undefined, undefined, undefined, 'left', 'right'),
+  bodySite: fc.constantFrom(undefined, undefined, undefined, undefined, 'left', 'right'),
   about: fc.constantFrom(undefined, undefined, undefined, undefined, undefined, 'fetus'),
   name: fc.constantFrom(undefined, undefined, 'sodium', 'potassium'),
   components: seldom(fc.array(record({ code, value }), { minLength: 1, maxLength: 5 })),
@@ -92,7 +92,9 @@ function withRepeats(records) {
     // Where its codings say nothing, its text already is its name.
     const name =
       Array.isArray(code) && code.some((coding) => ![UMBRELLA, UNKNOWN].includes(coding)) ? each.name : undefined;
-    all.push({ ...each, subject, code, when, name });
+    // The umbrella makes it a vital sign, whose place is only how it was taken.
+    const site = code.includes(UMBRELLA) ? undefined : each.bodySite;
+    all.push({ ...each, subject, code, when, name, site });
   }
   return all;
 }
@@ -186,7 +188,7 @@ export function resourceOf(one) {
     ...one.when.as,
     ...(one.identifier && { identifier: [{ system: 'urn:results', value: one.identifier }] }),
     ...(one.specimen && { specimen: { reference: `Specimen/${one.specimen}` } }),
-    ...(one.site && { bodySite: { text: one.site } }),
+    ...(one.bodySite && { bodySite: { text: one.bodySite } }),
     ...(one.about && { focus: [{ display: one.about }] }),
     ...(one.replaces?.length > 0 && replacing(...one.replaces)),
     ...(one.category && { category: [concept(one.category)] }),
