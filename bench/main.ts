@@ -18,6 +18,7 @@ const SECTIONS = [
   'codes',
   'growth',
   'patients',
+  'worklist',
   'statistics',
   'trends',
   'million',

@@ -21,6 +21,9 @@ export interface Resources {
   of(hit: Hit): FoundObservation;
 }
 
+/** The worst first. A result without a flag goes before a normal one, which would reassure. */
+export const BY_SEVERITY = ['CRITICAL', 'ABNORMAL', undefined, 'NORMAL'] as const;
+
 /** A result may be dated this far ahead and still count, since clocks and zones differ. */
 export const MOST_AHEAD = DAY;
 
@@ -108,12 +111,12 @@ export class StandingSearch {
     return found.filter((each) => each.code.label === code.label && each.subject === subject);
   }
 
-  /** A result without a flag goes before a normal one, which would reassure. Otherwise the first stays first. */
+  /** Of equally severe ones, the first. */
   private async mostSevere(results: readonly FoundObservation[]): Promise<FoundObservation | undefined> {
     if (results.length < 2) return results[0];
     const flags = await Promise.all(results.map((each) => this.context.assessor.flag(each)));
     const severities = flags.map((flag) => flag?.severity);
-    const worst = (['CRITICAL', 'ABNORMAL', undefined, 'NORMAL'] as const).find((each) => severities.includes(each));
+    const worst = BY_SEVERITY.find((each) => severities.includes(each));
     return results[severities.indexOf(worst)];
   }
 

@@ -4,6 +4,7 @@ import { newestFirst, UNDATED } from '../../fhir/effective-time.ts';
 import { invalid } from '../../fhir/errors.ts';
 import { compareText } from '../../fhir/text.ts';
 import type { Budget } from '../../storage/budget.ts';
+import { BY_SEVERITY } from '../current.ts';
 import { type Page, readCursor, writeCursor } from '../cursor.ts';
 import type { RequestContext } from '../request-context.ts';
 import type { FoundObservation } from '../stored-resource.ts';
@@ -26,8 +27,6 @@ type Position = readonly [undetermined: number, severity: number, newest: number
 export interface Ranked extends WorklistEntry {
   readonly position: Position;
 }
-
-const BY_SEVERITY = ['CRITICAL', 'ABNORMAL', undefined, 'NORMAL'] as const;
 
 function compare(a: Position, b: Position): number {
   return a[0] - b[0] || a[1] - b[1] || b[2] - a[2] || compareText(a[3], b[3]);
