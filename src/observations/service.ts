@@ -244,6 +244,11 @@ export class ObservationService {
     );
   }
 
+  /** The definitions of the panels that a group's definition is in. Like it, they need no scope of their own. */
+  panelsOf(definition: StoredResource): Promise<readonly StoredResource[]> {
+    return this.context.definitions.panelsOf(definition);
+  }
+
   /** Reads the values of Observations that this service has handed out. */
   get assessor(): Assessor {
     return this.context.assessor;

@@ -384,15 +384,21 @@ it('rangeText is the range that judged it, else the one that was written', () =>
     ({ rangeText }) => rangeText,
   ));
 
-it('otherPerson says whose result it is', () =>
-  check(
-    [
-      [{ focus: [{ display: 'Fetus A' }] }, 'Fetus A'],
-      [{ focus: [{ reference: 'Device/1' }] }, null],
-    ],
-    'otherPerson',
-    ({ otherPerson }) => otherPerson,
-  ));
+it('memberOf gives the panels whose definitions name a definition', async () => {
+  const panel = (id, more = {}) =>
+    definition(id, [id], { hasMember: [{ reference: 'ObservationDefinition/hb' }], ...more });
+  await shared.server.save(
+    definition('hb', ['hb'], {}),
+    definition('k', ['k'], {}),
+    panel('count'),
+    panel('old', { status: 'retired' }),
+  );
+  const chart = await shared.given(observation('1', 'hb'), observation('2', 'k'));
+  expect((await chart.groups('definition { memberOf { id } }')).map(({ definition }) => definition.memberOf)).toEqual([
+    [{ id: 'count' }],
+    [],
+  ]);
+});
 
 it('component takes tokens', async () => {
   const fields = ['["8480-6"]', '["urn:codes|"]', '["|8480-6", "x"]', '[]'].map(

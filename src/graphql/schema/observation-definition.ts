@@ -96,9 +96,18 @@ const ELEMENTS: Elements = {
   component: many(Component, "R5: its results' components, with their ranges."),
 };
 
-export const ObservationDefinition: ObjectType<StoredResource> = builder
-  .objectRef<StoredResource>('ObservationDefinition')
-  .implement({
-    description: "A test's name, units and ranges, with FHIR R4's elements and the main ones of R5.",
-    fields: (t) => resourceFields(t, ELEMENTS),
-  });
+export const ObservationDefinition: ObjectType<StoredResource> =
+  builder.objectRef<StoredResource>('ObservationDefinition');
+
+builder.objectType(ObservationDefinition, {
+  description: "A test's name, units and ranges, with FHIR R4's elements and the main ones of R5.",
+  fields: (t) => ({
+    ...resourceFields(t, ELEMENTS),
+    memberOf: t.field({
+      type: [ObservationDefinition],
+      description:
+        'The panels that it is in: the definitions that name it in `hasMember`, the one saved last first. Retired ones are left out, and drafts if there is another.',
+      resolve: (definition, _, { service }) => service.panelsOf(definition),
+    }),
+  }),
+});

@@ -1,6 +1,5 @@
 import { readConcept } from '../../fhir/codes.ts';
 import { formatInstant } from '../../fhir/dates.ts';
-import { focusOf } from '../../fhir/distinctions.ts';
 import { effectiveTime, UNDATED } from '../../fhir/effective-time.ts';
 import { objectsOf } from '../../fhir/elements.ts';
 import { at } from '../../fhir/errors.ts';
@@ -98,12 +97,6 @@ builder.objectType(Observation, {
       },
       resolve: (observation, { code }) =>
         withCode(objectsOf(observation.exact.component), code ?? []).map((component) => ({ observation, component })),
-    }),
-    otherPerson: t.string({
-      nullable: true,
-      description:
-        "Whose result it is, where its `focus` is someone else, such as a fetus. Null for the subject's own.",
-      resolve: (observation) => focusOf(observation.exact)?.name,
     }),
     time: t.string({
       nullable: true,

@@ -4,7 +4,8 @@ import { tryParseDate } from '../../fhir/dates.ts';
 import { UNDATED } from '../../fhir/effective-time.ts';
 import { codeOf, isPresent, objectOf, objectsOf } from '../../fhir/elements.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
-import { definitionKey } from '../../fhir/search/lookup-keys.ts';
+import { addTo } from '../../fhir/multimap.ts';
+import { definedMemberIds, definitionKey, MANY_MEMBERS, memberKey } from '../../fhir/search/lookup-keys.ts';
 import { words } from '../../fhir/text.ts';
 import { bridgeOf, type UnitBridge } from '../../fhir/units.ts';
 import type { Deadline } from '../../storage/deadline.ts';
@@ -18,6 +19,7 @@ type Codings = readonly string[];
 /** Finds ObservationDefinitions for one request. A definition of a coding is also one of the coding's equivalents. */
 export class Definitions {
   private loader: DataLoader<Codings, null> | undefined;
+  private panelLoader: DataLoader<string, readonly StoredResource[]> | undefined;
   private readonly byCoding = new Map<string, StoredResource[]>();
   private readonly byId = new Map<string, StoredResource>();
 
@@ -49,6 +51,23 @@ export class Definitions {
   /** For each list of coding keys, the conversions that its definitions give between two units. */
   async bridges(lists: readonly Codings[]): Promise<UnitBridge[][]> {
     return (await this.forEach(lists)).map(bridgesOf);
+  }
+
+  /** The definitions that name this one in `hasMember`, the preferred first. */
+  panelsOf(definition: StoredResource): Promise<readonly StoredResource[]> {
+    this.panelLoader ??= new DataLoader((ids) => this.findPanels(ids), { batchScheduleFn: this.pace.schedule });
+    return this.panelLoader.load(definition.id);
+  }
+
+  private async findPanels(ids: readonly string[]): Promise<(readonly StoredResource[])[]> {
+    const lookup = { type: 'ObservationDefinition', clauses: [[...ids.map(memberKey), MANY_MEMBERS]] };
+    const byMember = new Map<string, StoredResource[]>();
+    for (const panel of (await this.store.find(lookup, this.deadline)).flatMap(
+      (each) => StoredResource.of(each) ?? [],
+    )) {
+      for (const id of definedMemberIds(panel.resource)) addTo(byMember, id, panel);
+    }
+    return ids.map((id) => preferred(byMember.get(id) ?? []));
   }
 
   /** Takes all the definitions of these codings, which were read on the way to something else. */
