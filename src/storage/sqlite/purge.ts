@@ -8,7 +8,6 @@ import { INDEX_STATE } from './tables.ts';
 const LONGEST_WAIT_FOR_READERS_MS = 60_000;
 
 const USED_TEXTS = `SELECT kind FROM subject_kinds UNION SELECT entry FROM catalog
-  UNION SELECT label FROM observations
   UNION SELECT series FROM measurements`;
 
 /** Leaves no byte of any deleted resource but its type, id, version and time. Writers wait meanwhile, readers do not. */
