@@ -1,4 +1,7 @@
+import type { Code } from '../fhir/codes.ts';
+import { ALWAYS, allOf, anyOf, type Condition, oneOf } from '../fhir/search/condition.ts';
 import type { Equivalences } from '../fhir/terminology/equivalences.ts';
+import type { Access } from './access.ts';
 import type { RequestContext } from './request-context.ts';
 
 /** What an answer about a subject rests on, besides the results themselves. */
@@ -8,37 +11,57 @@ export interface Basis {
   readonly equivalences: Equivalences;
 }
 
-interface Options {
-  readonly merged: boolean | undefined;
-  /** Whether the backend may read the links and the terminology's stamp on the way, as it does for last N. */
-  readonly readsAlong: boolean;
+export interface Whose {
+  /** Whether to answer for all the records of the subject's person. */
+  readonly merged?: boolean;
+  /** Those records, survivor first, where the caller has found them already. */
+  readonly records?: readonly string[];
 }
 
 /**
  * Nearly every subject has one record, and the ConceptMaps are nearly always as they were. So `read` starts on that
  * guess, without waiting a round trip to be sure, and runs again if the guess was wrong. It must have no other effect.
+ * With `readsAlong` the guess is checked only afterwards, as the backend may read all that it takes on the way.
  */
 export async function readOnBasis<T>(
   context: RequestContext,
   subject: string,
-  { merged = false, readsAlong }: Options,
+  { merged = false, records: given, readsAlong }: Whose & { readonly readsAlong: boolean },
   read: (basis: Basis) => Promise<T>,
 ): Promise<[found: T, basis: Basis]> {
   const { persons, terminology } = context;
-  const guess = { records: [subject], equivalences: terminology.likelyEquivalences };
+  const guess = { records: given ?? [subject], equivalences: terminology.likelyEquivalences };
   const early = read(guess);
   if (readsAlong) await early;
   else early.catch(() => {});
-  const [records, equivalences] = await Promise.all([persons.recordsOf(subject, merged), terminology.equivalences()]);
+  const [records, equivalences] = await Promise.all([
+    given ?? persons.recordsOf(subject, merged),
+    terminology.equivalences(),
+  ]);
   persons.join(records);
   const basis = { records, equivalences };
-  return [await (records.length === 1 && equivalences === guess.equivalences ? early : read(basis)), basis];
+  const wasRight = records.length === guess.records.length && equivalences === guess.equivalences;
+  return [await (wasRight ? early : read(basis)), basis];
 }
 
-/** Names each malformed ConceptMap that would have applied to one of these codings. */
-export function warnOfFaultyMaps(context: RequestContext, subject: string, basis: Basis, keys: Iterable<string>): void {
-  for (const key of keys) {
-    const fault = basis.equivalences.faultOf(key);
-    if (fault) context.warn(fault, subject);
+/** Which Observations of these records may be searched. A scope that reaches one record gives nothing of another. */
+export function searchableAcross(access: Access, records: readonly string[]): Condition {
+  const allowed = records.map((record) => access.searchable(record));
+  if (records.length === 1 || allowed.every((each) => each === ALWAYS)) return allOf(allowed);
+  return anyOf(allowed.map((condition, i) => allOf([oneOf('subject', records.slice(i, i + 1)), condition])));
+}
+
+/** Names each malformed ConceptMap that would have applied to one of these codes. */
+export function warnOfFaultyMaps(
+  context: RequestContext,
+  subject: string,
+  maps: Equivalences,
+  codes: readonly Code[],
+): void {
+  for (const { keys } of codes) {
+    for (const key of keys) {
+      const fault = maps.faultOf(key);
+      if (fault) context.warn(fault, subject);
+    }
   }
 }

@@ -4,6 +4,7 @@ import { ALWAYS, allOf, type Condition, hasToken, leavesOf, matchesWith } from '
 import { parseCriteria } from '../fhir/search/criteria.ts';
 import { compareText, hasWordStart, words } from '../fhir/text.ts';
 import { parseCatalogKey } from '../storage/catalog-entry.ts';
+import { readOnBasis, searchableAcross } from './basis.ts';
 import { type Page, readCursor, writeCursor } from './cursor.ts';
 import { identityOf, nameOf } from './grouping.ts';
 import { fallbackName } from './naming.ts';
@@ -12,6 +13,7 @@ import { checkCount } from './settings.ts';
 
 export interface CatalogQuery {
   readonly subject?: string;
+  readonly merged?: boolean;
   /** Tokens, ORed. */
   readonly category?: readonly string[];
   /** Each of its words must start a word of the code's text, displays or codes. */
@@ -68,16 +70,19 @@ export async function listCodes(context: RequestContext, query: CatalogQuery): P
   };
 }
 
-async function findLabels(context: RequestContext, { subject, category }: CatalogQuery): Promise<string[]> {
+async function findLabels(context: RequestContext, { subject, merged, category }: CatalogQuery): Promise<string[]> {
   const filter = category?.length ? parseCriteria([{ name: 'category', values: category }], context) : ALWAYS;
-  const condition = allOf([filter, context.access.searchable(subject)]);
-  const isOfCategory = (leaf: Condition): boolean => leaf.kind === 'token' && leaf.field === 'category';
-  if (subject !== undefined || !leavesOf(condition).every(isOfCategory)) {
-    return context.index.labels(
-      { subjects: subject === undefined ? undefined : [subject], condition },
-      context.deadline,
-    );
+  if (subject !== undefined) {
+    const [labels] = await readOnBasis(context, subject, { merged, readsAlong: false }, async ({ records }) => {
+      const condition = allOf([filter, searchableAcross(context.access, records)]);
+      return context.index.labels({ subjects: records, condition }, context.deadline);
+    });
+    return labels;
   }
+  const condition = allOf([filter, context.access.searchable(undefined)]);
+  const isOfCategory = (leaf: Condition): boolean => leaf.kind === 'token' && leaf.field === 'category';
+  if (!leavesOf(condition).every(isOfCategory))
+    return context.index.labels({ subjects: undefined, condition }, context.deadline);
   const entries = (await context.index.catalog(context.deadline)).map(parseCatalogKey);
   return entries
     .filter(({ categories }) => matchesWith(condition, (leaf) => leaf.kind === 'token' && hasToken(categories, leaf)))

@@ -12,7 +12,7 @@ import type { FoundObservation, StoredResource } from './stored-resource.ts';
 export interface AnswerRules extends GroupingRules {
   /** The subject that was named. */
   readonly subject: string;
-  /** One for each record that the answer is from. */
+  /** One for each record that the answer is from. They share their condition. */
   readonly selections: readonly Selection[];
   readonly max: number;
 }
@@ -21,7 +21,7 @@ export interface AnswerRules extends GroupingRules {
 export interface JoinedBuckets extends Part<LabelBucket> {
   /** Newest first, then by id. */
   readonly hits: readonly Hit[];
-  /** The code of each bucket, newest first. */
+  /** The code of each bucket, newest first, with ConceptMaps applied. */
   readonly codes: readonly Code[];
   readonly mixed: boolean;
   /** Its parts, if it is mixed. */
@@ -30,9 +30,8 @@ export interface JoinedBuckets extends Part<LabelBucket> {
   readonly linkingKeys: readonly string[];
 }
 
-const codeOf = ({ code }: LabelBucket): Code => code;
-
 export function joinBuckets(buckets: readonly LabelBucket[], rules: AnswerRules): JoinedBuckets[] {
+  const codeOf = ({ code }: LabelBucket): Code => rules.equivalences.apply(code);
   const groups = groupByCode(buckets, codeOf, rules.grouping, rules.umbrellas).map((group) => {
     const parts = testsOf(group, codeOf, rules);
     return joined(group, rules, parts.length > 1 ? parts.map((part) => joined(part, rules)) : []);
@@ -44,14 +43,14 @@ export function joinBuckets(buckets: readonly LabelBucket[], rules: AnswerRules)
 export function partsOf(group: JoinedBuckets, rules: AnswerRules): readonly JoinedBuckets[] {
   if (group.mixed) return group.tests;
   const { bySite, byName } = group;
-  return groupByCode(group.members, codeOf, 'exact', rules.umbrellas).map((part) =>
+  return groupByCode(group.members, ({ code }) => code, 'exact', rules.umbrellas).map((part) =>
     joined({ ...part, bySite, byName }, rules),
   );
 }
 
 function joined(
   { members, order, coded, about, bySite, byName }: Group<LabelBucket> & Partial<Part<LabelBucket>>,
-  { max, umbrellas }: AnswerRules,
+  { max, umbrellas, equivalences }: AnswerRules,
   tests: readonly JoinedBuckets[] = [],
 ): JoinedBuckets {
   const [only] = members.length === 1 ? members : [];
@@ -59,7 +58,8 @@ function joined(
   const hits = cutWithTies(only?.hits ?? members.flatMap((bucket) => bucket.hits).sort(newestFirst), max);
   const firstOf = ({ hits: [first] }: LabelBucket): Hit | { id: string; time: number } =>
     first ?? { id: '', time: -Number.MAX_VALUE };
-  const codes = only ? [only.code] : members.toSorted((a, b) => newestFirst(firstOf(a), firstOf(b))).map(codeOf);
+  const ordered = only ? members : members.toSorted((a, b) => newestFirst(firstOf(a), firstOf(b)));
+  const codes = ordered.map(({ code }) => equivalences.apply(code));
   const linkingKeys = definingKeys(codes, umbrellas);
   return { members, order, coded, about, bySite, byName, hits, codes, mixed: tests.length > 0, tests, linkingKeys };
 }

@@ -1,6 +1,8 @@
 // Which results are one test: the rule of `$lastn`, and what splits a group that it has joined.
-import { type Code, type Coding, codingKey, identifies } from '../fhir/codes.ts';
+
+import { type Code, type Coding, codeOfLabel, codingKey, identifies } from '../fhir/codes.ts';
 import { addTo, groupBy } from '../fhir/multimap.ts';
+import type { Equivalences } from '../fhir/terminology/equivalences.ts';
 import { compareText, fold } from '../fhir/text.ts';
 
 /** `test` is `equivalent`, with each mixed group replaced by its parts. */
@@ -13,6 +15,8 @@ export interface GroupingRules {
   readonly grouping: Grouping;
   readonly umbrellas: readonly string[];
   readonly crowded: CrowdedCodes;
+  /** The functions here take codes that it has been applied to. */
+  readonly equivalences: Equivalences;
 }
 
 /** The codings through which a code joins others, and finds its definitions: all but the umbrellas. */
@@ -35,10 +39,12 @@ export function identityOf(code: Code, umbrellas: readonly string[]): string {
   return code.about ? code.about.key + identity : identity;
 }
 
-/** Each of a code's linking codings, together with whose result it is and from which place. */
+/** Each of a code's linking codings as written, together with whose result it is and from which place. */
 export function filingKeys(code: Code, umbrellas: readonly string[]): string[] {
   const { about, site } = code;
-  return linkingKeys(code, umbrellas).map((key) => `${about?.key} ${site?.key} ${site?.side} ${key}`);
+  return linkingKeys(codeOfLabel(code.label), umbrellas).map(
+    (key) => `${about?.key} ${site?.key} ${site?.side} ${key}`,
+  );
 }
 
 /** The text or display of a code. An umbrella's display would name five tests alike, so it does not count. */

@@ -1,7 +1,9 @@
 import { newestFirst } from '../fhir/effective-time.ts';
-import { allOf, anyOf, type Condition } from '../fhir/search/condition.ts';
+import { allOf, type Condition, NEVER } from '../fhir/search/condition.ts';
+import { Equivalences } from '../fhir/terminology/equivalences.ts';
 import type { Hit } from '../storage/observation-index.ts';
-import { type BucketRequest, findBuckets } from './buckets.ts';
+import { type Basis, readOnBasis, searchableAcross, type Whose, warnOfFaultyMaps } from './basis.ts';
+import { type BucketRequest, findBuckets, type LabelBucket } from './buckets.ts';
 import {
   type AnswerRules,
   type CodeGroup,
@@ -30,12 +32,10 @@ export interface Wants {
   readonly parts?: Wants;
 }
 
-export interface LastNOptions {
+export interface LastNOptions extends Whose {
   readonly max: number;
   readonly grouping: Grouping;
   readonly wants: Wants;
-  /** The records to answer from, where they are more than the subject's own. */
-  readonly records?: readonly string[];
 }
 
 /** The groups of an answer, then their parts, then the parts of those, as deep as they are wanted. */
@@ -56,23 +56,38 @@ export function lastN(
   context: RequestContext,
   subject: string,
   filter: Condition,
-  { max, grouping, wants, records = [subject] }: LastNOptions,
+  { max, grouping, wants, merged, records }: LastNOptions,
 ): Promise<readonly CodeGroup[]> {
-  const selections = records.map((record) => ({
-    subject: record,
-    condition: allOf([filter, context.access.searchable(record)]),
-  }));
   const allWants = [wants];
   for (let next = wants.parts; next; next = next.parts) allWants.push(next);
-  const request: BucketRequest = {
-    selections,
-    max: Math.max(max, ...allWants.map(depthOf)),
-    withTotal: allWants.some((each) => each.total),
-    withRecords: allWants.some((each) => each.observations || depthOf(each) > 0),
-    withDefinitions: allWants.some((each) => each.names || depthOf(each) > 0),
+  const read = async (
+    basis: Basis,
+  ): Promise<{ request: BucketRequest; buckets: LabelBucket[]; equivalences: Equivalences }> => {
+    const equivalences = grouping === 'exact' ? Equivalences.NONE : basis.equivalences;
+    const condition = allOf([equivalences.widen(filter), searchableAcross(context.access, basis.records)]);
+    const request: BucketRequest = {
+      selections: basis.records.map((record) => ({ subject: record, condition })),
+      max: Math.max(max, ...allWants.map(depthOf)),
+      withTotal: allWants.some((each) => each.total),
+      withRecords: allWants.some((each) => each.observations || depthOf(each) > 0),
+      withDefinitions: allWants.some((each) => each.names || depthOf(each) > 0),
+    };
+    return { request, buckets: await findBuckets(context, request), equivalences };
   };
   return untilConsistent(async () => {
-    const buckets = await findBuckets(context, request);
+    const [{ request, buckets, equivalences }] = await readOnBasis(
+      context,
+      subject,
+      { merged, records, readsAlong: true },
+      read,
+    );
+    const { selections } = request;
+    warnOfFaultyMaps(
+      context,
+      subject,
+      equivalences,
+      buckets.map(({ code }) => code),
+    );
     for (const { code, definitions } of buckets) if (definitions) context.definitions.remember(code.keys, definitions);
     const spans = buckets.map(({ code, oldest, hits, frontier }) => ({
       code,
@@ -80,7 +95,15 @@ export function lastN(
       newest: hits[0]?.time ?? frontier,
     }));
     const crowded = await findCrowded(context, selections, spans);
-    const rules = { subject, selections, max, grouping, crowded, umbrellas: context.settings.umbrellaCodings };
+    const rules = {
+      subject,
+      selections,
+      max,
+      grouping,
+      crowded,
+      equivalences,
+      umbrellas: context.settings.umbrellaCodings,
+    };
 
     const levels: Level[] = [{ rules, wants, joined: joinBuckets(buckets, rules), partsAbove: new Map() }];
     for (const each of allWants.slice(1)) {
@@ -144,7 +167,7 @@ function resourcesOf(
     if (codes.length > 1) for (const { label } of codes) keysByLabel.set(label, linkingKeys);
   }
   const subjects = selections.map(({ subject }) => subject);
-  const asked = { subjects, condition: anyOf(selections.map(({ condition }) => condition)) };
+  const asked = { subjects, condition: selections[0]?.condition ?? NEVER };
   const loaded = new Map<Hit, FoundObservation>();
   return {
     load(hits) {

@@ -25,7 +25,7 @@ import { type GroupStatisticsOptions, groupStatistics } from './statistics/group
 import { sourcesOf } from './statistics/sources.ts';
 import type { Statistics } from './statistics/statistics.ts';
 import type { FoundObservation, StoredResource } from './stored-resource.ts';
-import { splitSubjects } from './subjects.ts';
+import { oneOfEachPerson, splitSubjects } from './subjects.ts';
 import type { Worklist } from './worklist/page.ts';
 import { type WorklistQuery, worklist } from './worklist/worklist.ts';
 import { transact } from './writes/transaction.ts';
@@ -119,8 +119,11 @@ export class ObservationService {
       note(subjects);
       context.access.require('Observation', 'search');
       const filter = await context.condition(named.filters);
-      const answers = subjects.map(async (subject) => lastN(context, subject, filter, query));
-      return (await Promise.all(answers)).flat();
+      const options = { ...query, merged: query.merged || named.merged };
+      const distinct = options.merged ? await oneOfEachPerson(context, subjects) : subjects;
+      const answers = await Promise.all(distinct.map(async (subject) => lastN(context, subject, filter, options)));
+      for (const [group] of answers) note(group?.query.rules.selections.map(({ subject }) => subject) ?? []);
+      return answers.flat();
     });
   }
 
@@ -130,10 +133,12 @@ export class ObservationService {
     codes: readonly string[],
     options: StatisticsOptions,
   ): Promise<CodeStatistics> {
-    return this.trail.record('statistics', (note) => {
+    return this.trail.record('statistics', async (note) => {
       const canonical = this.context.subject(subject);
       note([canonical]);
-      return codeStatistics(this.context, canonical, codes, options);
+      const found = await codeStatistics(this.context, canonical, codes, options);
+      note(found.records);
+      return found;
     });
   }
 
@@ -144,7 +149,7 @@ export class ObservationService {
     const all =
       known.get(key) ??
       this.trail.record('statistics', (note) => {
-        note([group.subject]);
+        note(group.query.rules.selections.map(({ subject }) => subject));
         return groupStatistics(this.context, group.query, options);
       });
     this.statisticsOfAnswers.set(group.query, known.set(key, all));
@@ -171,14 +176,16 @@ export class ObservationService {
   }
 
   codes(query: CatalogQuery): Promise<CodeCatalog> {
-    return this.trail.record('codes', (note) => {
+    return this.trail.record('codes', async (note) => {
       const { access } = this.context;
       note(namedSubjects(this.context, [query.subject]));
       access.require('Observation', 'search');
       const ofEveryone = query.subject === undefined && access.reachesEverySubject('Observation', 'search');
       const subject = ofEveryone ? undefined : this.context.subject(query.subject);
       note([subject]);
-      return listCodes(this.context, { ...query, subject });
+      const catalog = await listCodes(this.context, { ...query, subject });
+      if (subject && query.merged) note(await this.context.persons.recordsOf(subject, true));
+      return catalog;
     });
   }
 

@@ -68,6 +68,7 @@ export class Terminology {
     return parsed?.mapped.get(this.context.settings.umbrellaCodings)?.equivalences ?? Equivalences.NONE;
   }
 
+  /** Whether the request has made sure of the maps. */
   get isKnown(): boolean {
     return this.mapped !== undefined;
   }
@@ -79,10 +80,11 @@ export class Terminology {
     return this.readingMaps;
   }
 
-  /** The definitions of all that is equivalent to a coding. Call it once `equivalences` has answered. */
+  /** The definitions of a coding and of its equivalents. Undefined where it is not mapped, or that is not known yet. */
   definitionsOfEquivalents(key: string): readonly ResourceRecord[] | undefined {
     const { mapped } = this;
-    return mapped?.definitions.size ? mapped.definitions.get(mapped.equivalences.of(key)[0] ?? '') : undefined;
+    if (!mapped?.equivalences.has(key)) return undefined;
+    return mapped.definitions.get(mapped.equivalences.of(key)[0] ?? '') ?? [];
   }
 
   /**
@@ -192,8 +194,7 @@ async function readMapped(store: ResourceStore, umbrellas: readonly string[], de
   const lookup = { type: 'ObservationDefinition', clauses: [[ANY_DEFINITION]] };
   for (const record of maps.length > 0 ? await store.find(lookup, deadline) : []) {
     for (const key of readCode(resourceOf(record).code).keys) {
-      const [first, second] = equivalences.of(key);
-      if (first && second) addTo(definitions, first, record);
+      if (equivalences.has(key)) addTo(definitions, equivalences.of(key)[0] ?? key, record);
     }
   }
   return { equivalences, definitions };

@@ -2,7 +2,7 @@ import type { Timed } from '../fhir/effective-time.ts';
 import type { Condition } from '../fhir/search/condition.ts';
 import type { Deadline } from './deadline.ts';
 import type { MeasurementAnswer, MeasurementRequest } from './measurement-requests.ts';
-import type { ResourceRecord } from './resource-store.ts';
+import type { Relations, ResourceRecord } from './resource-store.ts';
 import type { Selection } from './selection.ts';
 
 export type { Selection };
@@ -110,7 +110,12 @@ export interface Panel {
  * number of round trips, bar paging, and in their order. It answers in full and for every acknowledged write, or fails.
  */
 export interface ObservationIndex {
-  lastN(requests: readonly LastNRequest[], deadline: Deadline): Promise<Bucket[][]>;
+  /** A backend that reads the subjects' relations on the way tells `onRelations`, which saves a round trip. */
+  lastN(
+    requests: readonly LastNRequest[],
+    deadline: Deadline,
+    onRelations?: (read: Relations) => void,
+  ): Promise<Bucket[][]>;
   search(requests: readonly SearchRequest[], deadline: Deadline): Promise<SearchResult[]>;
   /** The values behind statistics and trends. Requests of several kinds may be mixed. */
   measurements(requests: readonly MeasurementRequest[], deadline: Deadline): Promise<MeasurementAnswer[]>;

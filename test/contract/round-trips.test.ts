@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { BACKEND } from '../support/backends.ts';
 import { type Chart, sharedServer } from './chart.ts';
 import { component, members, observation, times, ucum, valued } from './resources.ts';
+import { conceptMap } from './terminology.ts';
 
 let calls = [];
 
@@ -21,7 +22,7 @@ function watched(target) {
 /** The cluster brings resources along only with a quick search. Counts must not depend on how busy the machine is. */
 function bringingNothingAlong(index) {
   const plain = (request) => ({ ...request, withRecords: false, withDefinitions: false });
-  return { ...index, lastN: (requests, deadline) => index.lastN(requests.map(plain), deadline) };
+  return { ...index, lastN: (requests, ...more) => index.lastN(requests.map(plain), ...more) };
 }
 
 const shared = sharedServer({
@@ -35,7 +36,7 @@ const shared = sharedServer({
 async function callsOf(request) {
   calls = [];
   await request();
-  return calls.sort();
+  return calls.toSorted();
 }
 
 /** A large answer is built in turns, and calls that wait for its last turn may be joined, which makes them fewer. */
@@ -52,6 +53,9 @@ const panel = (i) => [
   }),
   observation(`member${i}`, `member${i}`, 1, valued(1)),
 ];
+
+/** The cluster reads merges and the terminology's stamp along with last N. SQLite has no round trip to save. */
+const RELATIONS = BACKEND === 'cluster' ? [] : ['relations'];
 
 const EVERYTHING = `display total definition { id }
   observations { assessment { level } component { assessment { level } } members { id assessment { level } }
@@ -77,6 +81,8 @@ describe('round trips to the backend', () => {
         qualifiedInterval: [{ range: { low: ucum(2, 'mg') } }],
       })),
     );
+    // The first query after a write of definitions reads the terminology again.
+    await one.lastN();
   });
 
   it('are no more for 200 groups than for 1', async () => {
@@ -97,10 +103,26 @@ describe('round trips to the backend', () => {
     expectNoMore(await ask(ward), await ask(ward.slice(0, 1)));
   });
 
+  it('do not grow with ConceptMaps, or with asking for the whole of a person who has one record', async () => {
+    const ask = (merged) =>
+      callsOf(() =>
+        shared.server.query(
+          `{ lastnObservations(subject: "${one.subject}", code: ["panel0"], merged: ${merged}) { ${EVERYTHING} } }`,
+        ),
+      );
+    const before = await ask(false);
+    await shared.server.save(conceptMap('map', [['panel0', 'alias']]));
+    // The first query after a change reads the maps.
+    await ask(true);
+    const after = await ask(true);
+    expect(after.filter((name) => name !== 'find')).toEqual(before.filter((name) => name !== 'find'));
+    expect(after.length).toBeLessThanOrEqual(before.length);
+  });
+
   it('load no resource and read no value where none is selected', async () => {
-    expect(await callsOf(() => many.groups('key total'))).toEqual(['lastN']);
+    expect(await callsOf(() => many.groups('key total'))).toEqual(['lastN', ...RELATIONS]);
     expect(await callsOf(() => many.groups('observations { id valueQuantity { value } }'))).toEqual(
-      BACKEND === 'cluster' ? ['lastN', 'read'] : ['lastN'],
+      BACKEND === 'cluster' ? ['lastN', 'read'] : ['lastN', ...RELATIONS],
     );
     expect(await callsOf(() => many.groups('display code { text } statistics { median }'))).not.toContain('read');
   });

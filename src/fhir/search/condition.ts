@@ -31,8 +31,18 @@ export interface TokenTest {
   readonly code?: string;
 }
 
+/** Some token of this field and system has one of the codes, or with `except` any other code. It may list thousands. */
+export interface CodingsTest {
+  readonly kind: 'codings';
+  readonly field: string;
+  readonly system: string;
+  readonly codes: readonly string[];
+  readonly except: boolean;
+}
+
 export type Leaf =
   | TokenTest
+  | CodingsTest
   /** Some one fact of this field passes all the tests, which cover its first parts. */
   | { readonly kind: 'fact'; readonly field: string; readonly parts: readonly PartTest[] }
   | { readonly kind: 'range'; readonly column: TimeColumn; readonly from: number; readonly to: number }
@@ -75,6 +85,13 @@ export function leavesOf(condition: Condition): Leaf[] {
   return condition.kind === 'not' ? leavesOf(condition.of) : condition.of.flatMap(leavesOf);
 }
 
+/** The condition with each leaf replaced, and without what that settles. */
+export function simplify(condition: Condition, replace: (leaf: Leaf) => Condition): Condition {
+  if (!('of' in condition)) return replace(condition);
+  if (condition.kind === 'not') return not(simplify(condition.of, replace));
+  return (condition.kind === 'all' ? allOf : anyOf)(condition.of.map((each) => simplify(each, replace)));
+}
+
 export function matchesWith(condition: Condition, test: (leaf: Leaf) => boolean): boolean {
   if (!('of' in condition)) return test(condition);
   if (condition.kind === 'not') return !matchesWith(condition.of, test);
@@ -86,6 +103,7 @@ export function matches(entry: Searchable, condition: Condition): boolean {
   return matchesWith(condition, (leaf) => {
     switch (leaf.kind) {
       case 'token':
+      case 'codings':
         return hasToken(entry.tokens, leaf);
       case 'fact':
         return hasFact(entry.facts, leaf.field, leaf.parts);
@@ -99,7 +117,23 @@ export function matches(entry: Searchable, condition: Condition): boolean {
   });
 }
 
-export function hasToken(tokens: readonly Token[], { field, system, code }: TokenTest): boolean {
+export function isTokenTest(condition: Condition): condition is TokenTest | CodingsTest {
+  return condition.kind === 'token' || condition.kind === 'codings';
+}
+
+const codeSets = new WeakMap<readonly string[], ReadonlySet<string>>();
+
+function hasCoding(tokens: readonly Token[], { field, system, codes, except }: CodingsTest): boolean {
+  return tokens.some((has) => {
+    if (has[0] !== field || has[1] !== system) return false;
+    if (!codeSets.has(codes)) codeSets.set(codes, new Set(codes));
+    return codeSets.get(codes)?.has(has[2]) !== except;
+  });
+}
+
+export function hasToken(tokens: readonly Token[], test: TokenTest | CodingsTest): boolean {
+  if (test.kind === 'codings') return hasCoding(tokens, test);
+  const { field, system, code } = test;
   return tokens.some((has) => has[0] === field && has[1] === (system ?? has[1]) && has[2] === (code ?? has[2]));
 }
 

@@ -1,5 +1,6 @@
 import type { Coding } from '../codes.ts';
-import { allOf, anyOf, type Condition, not } from '../search/condition.ts';
+import { LastnError } from '../errors.ts';
+import { anyOf, type CodingsTest, type Condition } from '../search/condition.ts';
 import { termPart } from '../text.ts';
 
 /** What a set has of one system: these codes, or with `whole` all but these. */
@@ -9,6 +10,9 @@ interface Share {
 }
 
 const NOTHING: Share = { whole: false, codes: new Set() };
+
+/** Each costs Elasticsearch a clause, of which it is only sure to take 1,024. */
+const MOST_EXCEPTIONS = 500;
 
 /** A set of codings, which may hold whole systems without knowing their codes. */
 export class CodeSet {
@@ -64,14 +68,15 @@ export class CodeSet {
     return condition;
   }
 
-  private tests(field: string): Condition[] {
-    return [...this.shares].map(([written, { whole, codes }]) => {
-      const system = termPart(written);
-      const listed = anyOf(
-        [...codes].map((code): Condition => ({ kind: 'token', field, system, code: termPart(code) })),
-      );
-      return whole ? allOf([{ kind: 'token', field, system }, not(listed)]) : listed;
+  private tests(field: string): CodingsTest[] {
+    const tests = [...this.shares].map(([system, { whole, codes }]): CodingsTest => {
+      return { kind: 'codings', field, system: termPart(system), codes: [...codes].map(termPart), except: whole };
     });
+    if (tests.reduce((sum, { except, codes }) => sum + (except ? codes.length : 0), 0) > MOST_EXCEPTIONS) {
+      const cause = `The value set excludes more than ${MOST_EXCEPTIONS} codes from whole systems.`;
+      throw new LastnError('limit', `${cause} Store it with an expansion.`);
+    }
+    return tests.filter(({ except, codes }) => except || codes.length > 0);
   }
 
   private combined(other: CodeSet, keeps: (inThis: boolean, inOther: boolean) => boolean): CodeSet {

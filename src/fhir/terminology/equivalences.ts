@@ -1,7 +1,19 @@
-import { type Coding, codingKey } from '../codes.ts';
+import { type Code, type Coding, codingKey } from '../codes.ts';
 import { LastnError } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
 import { addTo } from '../multimap.ts';
+import {
+  anyOf,
+  type CodingsTest,
+  type Condition,
+  hasToken,
+  isTokenTest,
+  simplify,
+  type Token,
+  type TokenTest,
+} from '../search/condition.ts';
+import { termPart } from '../text.ts';
+import { CodeSet } from './code-set.ts';
 import { mentionedCodings, readMappings } from './concept-map.ts';
 
 /** The codings of one test. */
@@ -9,7 +21,11 @@ interface Class {
   /** Ascending. */
   readonly keys: readonly string[];
   readonly codings: readonly Coding[];
+  /** The first key in each system. */
+  readonly standIns: readonly string[];
 }
+
+const TEST_FIELDS = ['code', 'component-code'];
 
 /** The codings that ConceptMaps make one test, directly or through any chain. */
 export class Equivalences {
@@ -17,6 +33,10 @@ export class Equivalences {
   /** By coding key: why a map that mentions it is not used. */
   private readonly faults = new Map<string, string>();
   private readonly byKey = new Map<string, Class>();
+  /** By a code as the index spells it. */
+  private readonly byCode = new Map<string, Class[]>();
+  private readonly applied = new WeakMap<Code, Code>();
+  private readonly widened = new WeakMap<Condition, Condition>();
 
   /** `maps` are the active ones. An umbrella stands for many tests, so nothing is joined to it or through it. */
   constructor(maps: readonly JsonObject[], umbrellas: readonly string[]) {
@@ -33,8 +53,12 @@ export class Equivalences {
       if (this.byKey.has(start)) continue;
       const members = new Map(next);
       for (const key of members.keys()) for (const member of neighbours.get(key) ?? []) members.set(...member);
-      const joined: Class = { keys: [...members.keys()].sort(), codings: [...members.values()] };
+      const keys = [...members.keys()].sort();
+      const standIns = new Map(keys.toReversed().map((key) => [members.get(key)?.system ?? '', key]));
+      const joined: Class = { keys, codings: [...members.values()], standIns: [...standIns.values()] };
       for (const key of joined.keys) this.byKey.set(key, joined);
+      for (const code of new Set(joined.codings.map(({ code = '' }) => termPart(code))))
+        addTo(this.byCode, code, joined);
     }
   }
 
@@ -48,9 +72,58 @@ export class Equivalences {
     return keys.some((key) => this.byKey.has(key)) ? [...new Set(keys.flatMap((key) => this.of(key)))].sort() : keys;
   }
 
+  has(key: string): boolean {
+    return this.byKey.has(key);
+  }
+
+  /** A coding and its equivalents. */
+  codingsLike(coding: Coding): readonly Coding[] {
+    return this.byKey.get(codingKey(coding))?.codings ?? [coding];
+  }
+
+  /**
+   * The code as grouping must see it. Only `keys` and `normalized` differ: a mapped coding gives way to one stand-in for
+   * each system that its test is known in. That groups as all its equivalents would, however many they are.
+   */
+  apply(code: Code): Code {
+    if (this.byKey.size === 0) return code;
+    let mapped = this.applied.get(code);
+    if (!mapped) {
+      const keys = [...new Set(code.keys.flatMap((key) => this.byKey.get(key)?.standIns ?? key))].sort();
+      mapped = code.keys.some((key) => this.has(key)) ? { ...code, keys, normalized: JSON.stringify(keys) } : code;
+      this.applied.set(code, mapped);
+    }
+    return mapped;
+  }
+
   /** A sentence about a malformed map that mentions this coding. */
   faultOf(key: string): string | undefined {
     return this.faults.get(key);
+  }
+
+  /** A caller's filter, as if each code had its equivalents too. Never give it a scope's: a map widens no token. */
+  widen(filter: Condition): Condition {
+    if (this.byKey.size === 0) return filter;
+    let hasGrown = false;
+    const wider = simplify(filter, (leaf) => {
+      if (!isTokenTest(leaf) || !TEST_FIELDS.includes(leaf.field)) return leaf;
+      const result = this.widened.get(leaf) ?? anyOf([leaf, this.equivalentsOf(leaf).condition(leaf.field)]);
+      this.widened.set(leaf, result);
+      hasGrown ||= result !== leaf;
+      return result;
+    });
+    return hasGrown ? wider : filter;
+  }
+
+  private equivalentsOf(test: TokenTest | CodingsTest): CodeSet {
+    // `code:missing` asks whether there is any coding, which no map changes.
+    if (test.kind === 'token' && test.system === undefined && test.code === undefined) return CodeSet.EMPTY;
+    const codes = test.kind === 'codings' ? (test.except ? undefined : test.codes) : test.code && [test.code];
+    const candidates = new Set(codes ? codes.flatMap((code) => this.byCode.get(code) ?? []) : this.byKey.values());
+    const passes = ({ system = '', code = '' }: Coding): boolean =>
+      hasToken([[test.field, termPart(system), termPart(code)] satisfies Token], test);
+    const reached = [...candidates].filter(({ codings }) => codings.some(passes));
+    return CodeSet.of(reached.flatMap(({ codings }) => codings.filter((coding) => !passes(coding))));
   }
 
   /** Only an older release can have stored a malformed map. It must not fail the queries that it has no part in. */

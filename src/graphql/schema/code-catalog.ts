@@ -1,7 +1,7 @@
 import type { CatalogCode, CodeCatalog as CodeCatalogShape } from '../../observations/code-catalog.ts';
 import { builder } from './builder.ts';
 import { CodeableConcept } from './data-types.ts';
-import { CATEGORY, PAGING, SUBJECT } from './descriptions.ts';
+import { CATEGORY, MERGED, PAGING, SUBJECT } from './descriptions.ts';
 
 const CatalogEntry = builder.objectRef<CatalogCode>('CatalogEntry').implement({
   description: 'A code that some Observation has: one set of codings, or one text.',
@@ -32,6 +32,7 @@ builder.queryField('observationCodes', (t) =>
       subject: t.arg.string({
         description: `Only the codes of this one: ${SUBJECT} Without it, those of everyone that the token reaches.`,
       }),
+      merged: t.arg.boolean({ required: true, defaultValue: false, description: MERGED }),
       category: t.arg.stringList({ description: CATEGORY }),
       search: t.arg.string({
         description: "Plain text. Each of its words must start a word of the code's text, displays or codes.",
@@ -39,9 +40,10 @@ builder.queryField('observationCodes', (t) =>
       first: t.arg.int({ required: true, defaultValue: 1000, description: PAGING.first }),
       after: t.arg.string({ description: PAGING.after }),
     },
-    resolve: (_, { subject, category, search, first, after }, { service }) =>
+    resolve: (_, { subject, merged, category, search, first, after }, { service }) =>
       service.codes({
         subject: subject ?? undefined,
+        merged,
         category: category ?? undefined,
         search: search ?? undefined,
         first,

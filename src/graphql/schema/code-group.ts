@@ -8,7 +8,7 @@ import type { Context } from '../context.ts';
 import { countCopies, type Selection, selectionOf } from '../look-ahead.ts';
 import { builder, type ObjectType } from './builder.ts';
 import { CodeableConcept, Quantity } from './data-types.ts';
-import { CATEGORY, SUBJECT, TOKENS } from './descriptions.ts';
+import { CATEGORY, MERGED, SUBJECT, TOKENS } from './descriptions.ts';
 import { criteriaOf, type Filter, filterCriteria, ObservationFilter } from './filter.ts';
 import { Observation } from './observation.ts';
 import { ObservationDefinition } from './observation-definition.ts';
@@ -145,6 +145,7 @@ export const LAST_N_ARGUMENTS = builder.args((t) => ({
   max: t.int({ required: true, defaultValue: 1, description: 'How many to keep of each group, from 1 up.' }),
   filter: t.field({ type: ObservationFilter, description: 'More filters. All apply before grouping and `max`.' }),
   groupBy: t.field({ type: Grouping, required: true, defaultValue: 'equivalent', description: 'What makes a group.' }),
+  merged: t.boolean({ required: true, defaultValue: false, description: MERGED }),
 }));
 
 interface LastNArguments {
@@ -153,12 +154,13 @@ interface LastNArguments {
   readonly max: number;
   readonly filter?: Filter | null;
   readonly groupBy: GroupingValue;
+  readonly merged: boolean;
 }
 
 /** Loads all that the selection needs, and no more, so that a group's own fields need not wait for anything. */
 export async function resolveLastN(
   subject: string | null | undefined,
-  { category, code, max, filter, groupBy }: LastNArguments,
+  { category, code, max, filter, groupBy, merged }: LastNArguments,
   context: Context,
   info: GraphQLResolveInfo,
 ): Promise<CodeGroupShape[]> {
@@ -172,6 +174,7 @@ export async function resolveLastN(
     ],
     max,
     grouping: groupBy,
+    merged,
     wants: wantsOf(selected),
   });
   countCopiesOf(groups, selected, context);

@@ -9,3 +9,6 @@ export const PAGING = {
   after: 'The `next` of the page before, with the other arguments unchanged.',
   next: 'Give this as `after` to get the following page. Null when none follows.',
 } as const;
+
+export const MERGED =
+  "Whether to answer for all the records that were merged with the subject's. Without it, `extensions.warnings` names any that are left out.";

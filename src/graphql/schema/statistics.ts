@@ -9,7 +9,7 @@ import type { Context } from '../context.ts';
 import { selectionOf, withCopiesCounted } from '../look-ahead.ts';
 import { builder, type FieldBuilder, type ObjectType } from './builder.ts';
 import { CodeableConcept, Period } from './data-types.ts';
-import { SUBJECT, TOKENS } from './descriptions.ts';
+import { MERGED, SUBJECT, TOKENS } from './descriptions.ts';
 import { figureFields, percentileFields, spreadField } from './figures.ts';
 import { filterCriteria, ObservationFilter } from './filter.ts';
 import { Observation } from './observation.ts';
@@ -163,10 +163,15 @@ builder.queryField('observationStatistics', (t) =>
         type: ObservationFilter,
         description: "More filters. They choose Observations and panels, but not a panel's members.",
       }),
+      merged: t.arg.boolean({ required: true, defaultValue: false, description: MERGED }),
       ...STATISTICS_ARGUMENTS,
     },
     async resolve(_, args, context, info) {
-      const options = { ...statisticsOptions(args, context, info), criteria: filterCriteria(args.filter) };
+      const options = {
+        ...statisticsOptions(args, context, info),
+        criteria: filterCriteria(args.filter),
+        merged: args.merged,
+      };
       return (await context.service.statistics(args.subject ?? undefined, args.code, options)).statistics;
     },
   }),

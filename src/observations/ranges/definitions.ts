@@ -32,7 +32,7 @@ export class Definitions {
 
   /** For each list of coding keys, the definitions that share one, last saved first. Drafts only if there is no other. */
   async forEach(lists: readonly Codings[]): Promise<(readonly StoredResource[])[]> {
-    const unknown = lists.flat().filter((coding) => !this.byCoding.has(coding));
+    const unknown = lists.flat().filter((coding) => !this.isKnown(coding));
     this.loader ??= new DataLoader((calls) => this.find(calls), {
       cache: false,
       batchScheduleFn: this.pace.schedule,
@@ -44,7 +44,7 @@ export class Definitions {
 
   /** All that share one of these, drafts too, in no order. It is a promise only where they have yet to be read. */
   of(codings: Codings): readonly StoredResource[] | Promise<readonly StoredResource[]> {
-    const areKnown = this.terminology.isKnown && codings.every((coding) => this.byCoding.has(coding));
+    const areKnown = this.terminology.isKnown && codings.every((coding) => this.isKnown(coding));
     return areKnown ? this.sharing(codings) : this.forEach([codings]).then(() => this.sharing(codings));
   }
 
@@ -81,6 +81,10 @@ export class Definitions {
         if (fresh.has(coding)) this.byCoding.get(coding)?.push(definition);
       }
     }
+  }
+
+  private isKnown(coding: string): boolean {
+    return this.byCoding.has(coding) || this.terminology.definitionsOfEquivalents(coding) !== undefined;
   }
 
   private sharing(codings: Codings): readonly StoredResource[] {

@@ -1,12 +1,12 @@
 import { addTo } from '../../fhir/multimap.ts';
-import { ALWAYS, allOf, anyOf, type Condition, not, oneOf } from '../../fhir/search/condition.ts';
+import { ALWAYS, allOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
 import type { CodeGroup, GroupedQuery } from '../code-group.ts';
 import { findCrowded } from '../crowded-codes.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findCounted } from './members.ts';
 import type { FigureOptions } from './options.ts';
 import type { SelectedSeries } from './selected-series.ts';
-import { SeriesReader } from './series-reader.ts';
+import { readSeries } from './series-reader.ts';
 import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
 import { parseWindow, within } from './window.ts';
@@ -23,12 +23,12 @@ export async function groupStatistics(
   options: GroupStatisticsOptions,
 ): Promise<Map<CodeGroup, Statistics[]>> {
   const { groups, rules } = query;
-  const { subject, grouping, umbrellas } = rules;
-  const condition = anyOf(rules.selections.map((each) => each.condition));
+  const records = rules.selections.map(({ subject }) => subject);
+  const condition = rules.selections[0]?.condition ?? NEVER;
   const window = parseWindow(options, context.now);
   const steps = new Steps(context.deadline);
   const read = (selected: Condition): Promise<SelectedSeries[]> =>
-    new SeriesReader(context, { subject, condition: allOf([selected, within(window)]) }, steps).series(options);
+    readSeries(context, records, allOf([selected, within(window)]), { ...options, steps });
   const byGroup = <T>(items: readonly T[], labelOf: (item: T) => string): Map<CodeGroup | undefined, T[]> => {
     const sorted = new Map<CodeGroup | undefined, T[]>();
     for (const item of items) addTo(sorted, query.groupOfLabel(labelOf(item)), item);
@@ -38,7 +38,7 @@ export async function groupStatistics(
   const chosen = options.over === 'returned' ? allOf([returned(groups), condition]) : condition;
   // Most selections have no stage to leave out, so their series do not wait to learn that.
   const [counted, unstaged] = await Promise.all([
-    findCounted(context, subject, { matching: condition, panels: chosen }),
+    findCounted(context, records, { matching: condition, panels: chosen }),
     read(chosen),
   ]);
   const own = allOf([chosen, counted.standing]);
@@ -54,9 +54,9 @@ export async function groupStatistics(
 
   const ofGroups = byGroup(all, ({ series }) => series.observation);
   // The filters that chose a panel say nothing of its members, which may be several tests under one code too.
-  const members = { subject, condition: counted.membersOf(counted.panels) };
-  const crowded = new Set([...rules.crowded, ...(await findCrowded(context, [members], spansOf(ofMembers.flat())))]);
-  const merging = { ...options, context, subject, grouping, umbrellas, crowded, origin: window.start, steps };
+  const members = records.map((subject) => ({ subject, condition: counted.membersOf(counted.panels) }));
+  const crowded = new Set([...rules.crowded, ...(await findCrowded(context, members, spansOf(ofMembers.flat())))]);
+  const merging = { ...options, ...rules, context, records, crowded, origin: window.start, steps };
   const statistics = await Promise.all(
     groups.map((group, i) =>
       mergeSeries([...(ofGroups.get(group) ?? []), ...(ofMembers[i] ?? [])], group.codes, merging),

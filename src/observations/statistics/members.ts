@@ -1,6 +1,7 @@
 import type { Timed } from '../../fhir/effective-time.ts';
 import { allOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
 import type { Panel } from '../../storage/observation-index.ts';
+import { searchableAcross } from '../basis.ts';
 import { findReplaced } from '../corrections.ts';
 import type { RequestContext } from '../request-context.ts';
 
@@ -17,18 +18,23 @@ export interface Counted {
 /** One round trip, and one more for each level of members, however many panels there are. */
 export async function findCounted(
   context: RequestContext,
-  subject: string,
+  records: readonly string[],
   conditions: { readonly matching: Condition; readonly panels: Condition },
 ): Promise<Counted> {
-  const allowed = context.access.searchable(subject);
+  const allowed = searchableAcross(context.access, records);
   const replaced = new Map<string, readonly Timed[]>();
   const find = async (panels: Condition, matching: Condition): Promise<Panel[]> => {
     const [found, replacements] = await Promise.all([
-      panels === NEVER ? [] : context.ask('panels', { subject, condition: panels }),
-      findReplaced(context, [{ subject, condition: matching }]),
+      panels === NEVER
+        ? []
+        : Promise.all(records.map((subject) => context.ask('panels', { subject, condition: panels }))),
+      findReplaced(
+        context,
+        records.map((subject) => ({ subject, condition: matching })),
+      ),
     ]);
     for (const [id, later] of replacements) replaced.set(id, later);
-    return found.filter(({ id }) => !replaced.has(id));
+    return found.flat().filter(({ id }) => !replaced.has(id));
   };
   const panels = await find(conditions.panels, conditions.matching);
 

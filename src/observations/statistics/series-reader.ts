@@ -17,8 +17,19 @@ import { SelectedSeries, type SeriesAccess } from './selected-series.ts';
 import type { Steps } from './steps.ts';
 import { summarize } from './value-groups.ts';
 
+/** The series that meet a condition in each of a person's records. */
+export async function readSeries(
+  context: RequestContext,
+  records: readonly string[],
+  condition: Condition,
+  options: Selected & { readonly steps: Steps },
+): Promise<SelectedSeries[]> {
+  const readers = records.map((subject) => new SeriesReader(context, { subject, condition }, options.steps));
+  return (await Promise.all(readers.map((reader) => reader.series(options)))).flat();
+}
+
 /** Finds the series of one selection, and fetches more of them when they ask. */
-export class SeriesReader implements SeriesAccess {
+class SeriesReader implements SeriesAccess {
   /** Series that want their values together are read by one query. */
   private readonly valueLoader = new DataLoader((all: readonly SelectedSeries[]) => this.readValues(all), {
     cache: false,

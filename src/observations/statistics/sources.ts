@@ -16,7 +16,7 @@ export async function sourcesOf(
 ): Promise<FoundObservation[]> {
   const { limits } = context.settings;
   const most = limit === undefined ? limits.observations + 1 : checkCount('limit', limit, limits);
-  const subjects = statistics.slice(0, 1).map(({ sources }) => sources.subject);
+  const subjects = statistics[0]?.sources.subjects ?? [];
   const condition = anyOf(statistics.map(({ sources }) => sources.condition));
   if (condition === NEVER) return [];
   return untilConsistent(async () => {

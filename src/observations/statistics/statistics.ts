@@ -5,7 +5,7 @@ import { addTo } from '../../fhir/multimap.ts';
 import { allOf, anyOf, type Condition, oneOf } from '../../fhir/search/condition.ts';
 import { compareText } from '../../fhir/text.ts';
 import type { Unit } from '../../fhir/units.ts';
-import type { Selection } from '../../storage/selection.ts';
+import type { WideSelection } from '../../storage/observation-index.ts';
 import type { LabelSpan } from '../crowded-codes.ts';
 import { compareGroups, definingKeys, type GroupingRules, groupByCode, groupOf, testsOf } from '../grouping.ts';
 import { mergeCodes } from '../naming.ts';
@@ -35,12 +35,13 @@ export interface Statistics extends Figures {
   readonly regression: Regression | null;
   readonly trend: Trend;
   /** The Observations whose values were used. */
-  readonly sources: Selection;
+  readonly sources: WideSelection;
 }
 
 export interface MergeOptions extends FigureOptions, GroupingRules {
   readonly context: RequestContext;
   readonly subject: string;
+  readonly records: readonly string[];
   /** Where a regression's intercept is taken. */
   readonly origin: number | undefined;
   readonly steps: Steps;
@@ -67,15 +68,16 @@ export async function mergeSeries(
 ): Promise<Statistics[]> {
   const { context, grouping, umbrellas } = options;
   const newestFirst = all.toSorted((a, b) => b.last - a.last || compareText(a.key, b.key));
-  const codeOf = (item: SelectedSeries | Code): Code => ('series' in item ? measuredCode(item) : item);
+  const mappedCode = (series: SelectedSeries): Code => options.equivalences.apply(measuredCode(series));
+  const codeOf = (item: SelectedSeries | Code): Code => ('series' in item ? mappedCode(item) : item);
   const groups = groupByCode([...newestFirst, ...links], codeOf, grouping, umbrellas)
     .map(({ members }) => members.filter((item) => 'series' in item))
-    .flatMap((members) => (members.length > 0 ? groupOf(members, measuredCode, umbrellas) : []));
+    .flatMap((members) => (members.length > 0 ? groupOf(members, mappedCode, umbrellas) : []));
   // All are computed side by side, so that what they ask of the backend shares its round trips.
   const results = groups.sort(compareGroups).map(async (group) => {
     const { members } = group;
-    const codes = [...new Set(members.map(measuredCode))];
-    const mixed = testsOf(group, measuredCode, options).length > 1;
+    const codes = [...new Set(members.map(mappedCode))];
+    const mixed = testsOf(group, mappedCode, options).length > 1;
     const measured = { code: mergeCodes(codes, options), about: codes[0]?.about, mixed };
     const inUnits = await sortByUnit(members, options.unit, async () => {
       const [bridges = []] = await context.definitions.bridges([definingKeys(codes, umbrellas)]);
@@ -106,7 +108,7 @@ async function statisticsOf(
     censoredCount,
     regression: options.regression ? await regressionOf(trend, figures, options.origin) : null,
     trend,
-    sources: { subject, condition: sourcesOf(usable) },
+    sources: { subjects: options.records, condition: sourcesOf(usable) },
   };
 }
 

@@ -9,6 +9,7 @@ import { STATISTIC_CODES, type StatisticCode, statisticsNamed } from './statisti
 
 export interface StatsArguments extends WindowInput {
   readonly subject: string | undefined;
+  readonly merged: boolean;
   /** Tokens. */
   readonly codes: readonly string[];
   readonly criteria: readonly Criterion[];
@@ -25,7 +26,7 @@ export function takeStatsArguments(args: Arguments): StatsArguments {
   // The operation's definition has `limit` ignored without `include`.
   if (!include) args.all('limit');
   const taken = {
-    subject: takeSubject(args),
+    ...takeSubject(args),
     codes: takeCodes(args),
     duration: takeDuration(args),
     period: takePeriod(args),
@@ -38,11 +39,16 @@ export function takeStatsArguments(args: Arguments): StatsArguments {
   throw invalid(`statistic is required. Supported: ${STATISTIC_CODES.map(({ code }) => code).join(', ')}.`);
 }
 
-function takeSubject(args: Arguments): string | undefined {
-  const [subject, patient] = [args.one('subject'), args.one('patient')];
-  if (patient === undefined) return subject;
-  if (subject !== undefined) throw invalid('Give subject or patient, not both.');
-  return at('patient', () => ofType('Patient', patient));
+function takeSubject(args: Arguments): Pick<StatsArguments, 'subject' | 'merged'> {
+  const [first, second] = ['subject', 'patient', 'subject:mdm', 'patient:mdm'].flatMap((name) => {
+    const value = args.one(name);
+    return value === undefined ? [] : { name, value };
+  });
+  if (!first) return { subject: undefined, merged: false };
+  const { name, value } = first;
+  if (second) throw invalid(`Give ${name} or ${second.name}, not both.`);
+  const subject = name.startsWith('patient') ? at(name, () => ofType('Patient', value)) : value;
+  return { subject, merged: name.endsWith(':mdm') };
 }
 
 function takeCodes(args: Arguments): string[] {

@@ -12,10 +12,10 @@ import { type StatsArguments, takeStatsArguments } from './stats-arguments.ts';
 
 export async function stats({ caller: { service }, args }: Call): Promise<Answer> {
   const input = takeStatsArguments(args);
-  const { subject, codes, duration, period, criteria, asked } = input;
+  const { subject, merged, codes, duration, period, criteria, asked } = input;
   const needs = (figures: keyof Selected): boolean => asked.some((each) => each.needs === figures);
   const selected = { totals: needs('totals'), distribution: needs('distribution'), regression: needs('regression') };
-  const found = await service.statistics(subject, codes, { duration, period, criteria, ...selected });
+  const found = await service.statistics(subject, codes, { merged, duration, period, criteria, ...selected });
   const sources = input.include ? await service.sources(found.statistics, input.limit) : [];
 
   const results = [...found.statistics, ...found.unmatched.map(withoutValues)];

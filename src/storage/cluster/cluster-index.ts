@@ -27,9 +27,10 @@ export function clusterIndex({ mongodb, elasticsearch }: Servers, sync: IndexSyn
       return persistently(() => ask(new Searcher(elasticsearch, deadline), requests), deadline);
     };
   return {
-    lastN(requests, deadline) {
+    lastN(requests, deadline, onRelations) {
       const steps: LastNSteps = {
         mongodb,
+        onRelations,
         search: (some) => persistently(() => lastN(new Searcher(elasticsearch, deadline), some), deadline),
         catchUp: (subjects) => persistently(() => sync.catchUp(subjects, deadline), deadline),
       };

@@ -1,5 +1,5 @@
-// Last N in two round trips: the search first, then one MongoDB command for the resources, the definitions and the
-// marks. docs/architecture.md says why that misses no acknowledged write.
+// Last N in two round trips: the search first, then one MongoDB command for the resources, the definitions, the
+// merges and the marks. docs/architecture.md says why that misses no acknowledged write.
 import { codeOfLabel, readCode } from '../../fhir/codes.ts';
 import { type JsonObject, parseJson } from '../../fhir/json.ts';
 import { addTo } from '../../fhir/multimap.ts';
@@ -10,7 +10,7 @@ import type { IndexBucket } from '../elasticsearch/last-n-aggregation.ts';
 import { type LastNDocuments, readLastNDocuments, type Wanted } from '../mongodb/last-n-documents.ts';
 import type { Mongodb } from '../mongodb/mongodb.ts';
 import type { Bucket, LastNRequest } from '../observation-index.ts';
-import type { ResourceRecord } from '../resource-store.ts';
+import type { Relations, ResourceRecord } from '../resource-store.ts';
 import { GRACE_MS, startGrace } from './grace.ts';
 import { type Failures, indexablesOf } from './indexing.ts';
 import { canMerge, mergeMarked } from './merge-marked.ts';
@@ -22,6 +22,7 @@ export interface LastNSteps {
   search(requests: readonly LastNRequest[]): Promise<Found>;
   /** Indexes what these subjects have marked. */
   catchUp(subjects: readonly string[]): Promise<void>;
+  onRelations?(relations: Relations): void;
 }
 
 /** A search that takes longer has its marks read beside it, so that they are still read within the grace time. */
@@ -30,7 +31,7 @@ const QUICK_SEARCH_MS = GRACE_MS / 4;
 const MOST_TO_READ_ALONG = 10_000;
 
 export async function freshLastN(
-  { mongodb, search, catchUp }: LastNSteps,
+  { mongodb, search, catchUp, onRelations }: LastNSteps,
   requests: readonly LastNRequest[],
   deadline: Deadline,
 ): Promise<Bucket[][]> {
@@ -46,6 +47,7 @@ export async function freshLastN(
     await catchUp(subjects);
     return finish(requests, await search(requests), wanted, undefined);
   }
+  onRelations?.(documents.relations);
   const marked = markedBySubject(documents);
   const markedOf = ({ subject }: LastNRequest): Indexable[] => marked.get(subject) ?? [];
   // A search that starts after the marks were read finds all that was not marked, however long either took.

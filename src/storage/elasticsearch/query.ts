@@ -1,6 +1,6 @@
-import { ALWAYS, type Condition, type TokenTest } from '../../fhir/search/condition.ts';
+import { ALWAYS, type CodingsTest, type Condition, type TokenTest } from '../../fhir/search/condition.ts';
 import type { WideSelection } from '../observation-index.ts';
-import { either, oneOf, type Query } from './clauses.ts';
+import { either, mayBeIndexed, oneOf, type Query } from './clauses.ts';
 import { termOf } from './document.ts';
 import { type FactTest, factQueries } from './fact-query.ts';
 import { SERIES_FIELDS } from './measurement-fields.ts';
@@ -43,6 +43,8 @@ function anyQuery(conditions: readonly Condition[]): Query {
     else if (each.kind === 'fact') facts.push(each);
     else if (each.kind === 'range')
       queries.push({ range: { [COLUMNS[each.column]]: { gte: each.from, lte: each.to } } });
+    else if (each.kind === 'codings' && each.except) queries.push(otherCodesQuery(each));
+    else if (each.kind === 'codings') for (const code of each.codes) terms.push(termOf({ ...each, code }));
     else if (each.kind !== 'token') queries.push(...FIELDS[each.kind].map((field) => oneOf(field, each.values)));
     else if (isOpen(each)) queries.push({ prefix: { tokens: termOf(each) } });
     else terms.push(termOf(each));
@@ -53,4 +55,12 @@ function anyQuery(conditions: readonly Condition[]): Query {
 
 function isOpen({ system, code }: TokenTest): boolean {
   return system === undefined && code === undefined;
+}
+
+/** The gaps between the codes. Ruling out the codes would also rule out a concept that has another code beside one. */
+function otherCodesQuery({ field, system, codes }: CodingsTest): Query {
+  if (codes.length === 0) return oneOf('tokens', [termOf({ field, system })]);
+  // `termPart` leaves no character as high as U+FFFF.
+  const edges = ['', ...codes.toSorted(), '\uffff'].map((code) => termOf({ field, system, code })).filter(mayBeIndexed);
+  return either(edges.slice(1).map((lt, i) => ({ range: { tokens: { gt: edges[i], lt } } })));
 }

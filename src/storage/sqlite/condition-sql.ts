@@ -1,5 +1,14 @@
 import { codeOfLabel } from '../../fhir/codes.ts';
-import { allOf, type Condition, type Leaf, leavesOf, oneOf } from '../../fhir/search/condition.ts';
+import {
+  allOf,
+  type CodingsTest,
+  type Condition,
+  hasToken,
+  type Leaf,
+  leavesOf,
+  oneOf,
+  type Token,
+} from '../../fhir/search/condition.ts';
 import type { WideSelection } from '../observation-index.ts';
 import type { SqlValue } from './connection.ts';
 import { SHARED_FIELDS } from './kinds.ts';
@@ -55,6 +64,8 @@ function leafSql(leaf: Leaf): [string, ...SqlValue[]] {
       const sought = code === undefined ? start : system === undefined ? `\t${end}` : start + end;
       return [`instr(${SHARED_FIELDS.has(field) ? KIND_TEXT : 'o.tokens'}, ?) > 0`, sought];
     }
+    case 'codings':
+      return [`has_coding(${SHARED_FIELDS.has(leaf.field) ? KIND_TEXT : 'o.tokens'}, ?)`, numberOf(leaf)];
     case 'fact':
       return ['has_fact(o.facts, ?)', JSON.stringify(leaf)];
     case 'range':
@@ -79,6 +90,24 @@ function leafSql(leaf: Leaf): [string, ...SqlValue[]] {
         JSON.stringify(leaf.values),
       ];
   }
+}
+
+// Passing thousands of codes to a function for each row would take far longer than testing them, so SQL gets a number.
+const numbered = new Map<number, WeakRef<CodingsTest>>();
+const forgetting = new FinalizationRegistry<number>((number) => numbered.delete(number));
+let lastNumber = 0;
+
+function numberOf(test: CodingsTest): number {
+  numbered.set(++lastNumber, new WeakRef(test));
+  forgetting.register(test, lastNumber);
+  return lastNumber;
+}
+
+/** The SQL function `has_coding`. `text` comes from `tokenTextsOf`. */
+export function hasCoding(text: string, number: number): boolean {
+  const lines = text.split('\n').slice(1, -1);
+  const tokens = lines.map((line) => line.split('\t') as unknown as Token);
+  return hasToken(tokens, numbered.get(number)?.deref() as CodingsTest);
 }
 
 export function across({ subjects, condition }: WideSelection): Condition {

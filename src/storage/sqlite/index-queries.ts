@@ -17,7 +17,7 @@ import type {
   Selection,
   WideSelection,
 } from '../observation-index.ts';
-import { across, timed } from './condition-sql.ts';
+import { across, hasCoding, timed } from './condition-sql.ts';
 import type { Connection } from './connection.ts';
 import { parseKind } from './kinds.ts';
 import { lastN } from './last-n.ts';
@@ -50,6 +50,7 @@ export class IndexQueries {
       this.deadline.check();
       return 1;
     });
+    connection.database.function('has_coding', (text, test) => Number(hasCoding(text as string, test as number)));
     connection.database.function('has_fact', (facts, test) => {
       this.deadline.check();
       const { field, parts } = parseFactTest(test as string);

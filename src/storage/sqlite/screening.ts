@@ -1,11 +1,19 @@
 // Which subjects have certain Observations: one pass over `subject_kinds`, and a few seeks for each subject found.
 import { addTo } from '../../fhir/multimap.ts';
-import { ALWAYS, allOf, type Condition, hasToken, NEVER, not } from '../../fhir/search/condition.ts';
+import {
+  ALWAYS,
+  allOf,
+  type Condition,
+  hasToken,
+  isTokenTest,
+  NEVER,
+  not,
+  simplify,
+} from '../../fhir/search/condition.ts';
 import type { Screened, ScreeningRequest } from '../observation-index.ts';
 import { timed } from './condition-sql.ts';
 import { parseKind, SHARED_FIELDS } from './kinds.ts';
 import { type History, type Part, partsOf, type Reading } from './selection-parts.ts';
-import { simplify } from './stretches.ts';
 
 /** A part of any subject's history, and the test for those of its rows that are not clear. */
 interface KindPart extends Part {
@@ -46,7 +54,7 @@ function partsByKind(reading: Reading, { condition, clear }: ScreeningRequest): 
   for (const part of partsOf({ ...reading, histories: new Map([[subject, everyKind]]) }, { subject, condition })) {
     const { id, kind } = part.history;
     const clearHere = simplify(clear, (leaf) => {
-      if (leaf.kind !== 'token' || !SHARED_FIELDS.has(leaf.field)) return leaf;
+      if (!isTokenTest(leaf) || !SHARED_FIELDS.has(leaf.field)) return leaf;
       return hasToken(kind.tokens, leaf) ? ALWAYS : NEVER;
     });
     addTo(byKind, id, { ...part, unclear: clearHere === NEVER ? part.test : allOf([part.test, not(clearHere)]) });

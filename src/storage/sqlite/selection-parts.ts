@@ -10,17 +10,19 @@ import {
   type Condition,
   hasFact,
   hasToken,
+  isTokenTest,
   type Leaf,
   leavesOf,
   NEVER,
   oneOf,
+  simplify,
 } from '../../fhir/search/condition.ts';
 import { searchTermsOf } from '../../fhir/search/observation-terms.ts';
 import type { Deadline } from '../deadline.ts';
 import type { Selection } from '../observation-index.ts';
 import type { Connection } from './connection.ts';
 import { type ObservationKind, parseKind, SHARED_FIELDS } from './kinds.ts';
-import { type Stretch, simplify, stretchesOf } from './stretches.ts';
+import { type Stretch, stretchesOf } from './stretches.ts';
 import type { Texts } from './texts.ts';
 
 /** What a query reads with. */
@@ -154,7 +156,7 @@ const codeOfSeries: (series: string) => string = memoize(
 );
 
 function settleByKind(leaf: Leaf, { subject, kind }: History): Condition {
-  if (leaf.kind === 'token' && SHARED_FIELDS.has(leaf.field)) return settled(hasToken(kind.tokens, leaf));
+  if (isTokenTest(leaf) && SHARED_FIELDS.has(leaf.field)) return settled(hasToken(kind.tokens, leaf));
   if (leaf.kind === 'fact' && leaf.field === 'code') {
     return settled(hasFact(factsOfLabel(kind.label), leaf.field, leaf.parts));
   }

@@ -1,5 +1,5 @@
 // Cuts time wherever a condition's dates change their answer. Far from those dates, no row needs to be tested.
-import { ALWAYS, allOf, anyOf, type Condition, type Leaf, leavesOf, NEVER, not } from '../../fhir/search/condition.ts';
+import { ALWAYS, type Condition, type Leaf, leavesOf, NEVER, simplify } from '../../fhir/search/condition.ts';
 
 /** The times `from` to `to`, both included, and what remains of a condition there. */
 export interface Stretch {
@@ -13,12 +13,6 @@ type Range = Extract<Leaf, { kind: 'range' }>;
 /** A condition with more dates than this has its rows tested, as each date adds stretches. */
 const MOST_RANGES = 40;
 const [FIRST, LAST] = [Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER];
-
-export function simplify(condition: Condition, replace: (leaf: Leaf) => Condition): Condition {
-  if (!('of' in condition)) return replace(condition);
-  if (condition.kind === 'not') return not(simplify(condition.of, replace));
-  return (condition.kind === 'all' ? allOf : anyOf)(condition.of.map((each) => simplify(each, replace)));
-}
 
 /** Newest first, without those where nothing passes. `span` is that of an `ObservationKind`. */
 export function stretchesOf(condition: Condition, span: number): Stretch[] {
