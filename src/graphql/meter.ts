@@ -42,6 +42,7 @@ export class Meter {
   /** No further field is resolved. */
   stop(): void {
     this.stopped ??= new Promise(() => {});
+    this.service.pace.abandon();
   }
 
   resolve(resolver: Resolver, isLeaf: boolean, [parent, args, context, info]: Parameters<Resolver>): unknown {

@@ -8,8 +8,8 @@ const UNTIMED_CHECKS = 64;
 export class Pace {
   private checks = 0;
   private turnEnds: number | undefined;
-  private waiting: (() => void)[] = [];
-  private whenIdle: (() => void)[] = [];
+  private readonly waiting: ((() => void) | undefined)[] = [];
+  private readonly whenIdle: (() => void)[] = [];
   private isWorking = false;
 
   /** Whether the request has had its share of this turn. */
@@ -41,17 +41,22 @@ export class Pace {
     queueMicrotask(() => process.nextTick(check));
   };
 
+  /** What has been put off is never resumed. */
+  abandon(): void {
+    this.waiting.length = 0;
+  }
+
   private async work(): Promise<void> {
     this.isWorking = true;
     await nextTurn();
-    while (this.waiting.length > 0) {
-      for (const resume of this.waiting.splice(0)) {
-        if (this.isDue) await nextTurn();
-        resume();
-        // This lets the work that was resumed run, before the clock is read again.
-        await undefined;
-      }
+    for (let i = 0; i < this.waiting.length; i++) {
+      if (this.isDue) await nextTurn();
+      this.waiting[i]?.();
+      if (i < this.waiting.length) this.waiting[i] = undefined;
+      // This lets the work that was resumed run, before the clock is read again.
+      await undefined;
     }
+    this.abandon();
     this.isWorking = false;
     for (const dispatch of this.whenIdle.splice(0)) this.schedule(dispatch);
   }

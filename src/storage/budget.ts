@@ -13,6 +13,8 @@ const SHARED_BYTES = HEAP / 2;
 const SMALL_BYTES = SHARED_BYTES / 64;
 let spentByAll = 0;
 
+const ENDED = new LastnError('timeout', 'The request has ended.');
+
 const OBJECT = 48;
 const MEMBER = 24;
 /** A text is held as it was read, then parsed or copied into a reply, and then once more as the reply is joined. */
@@ -35,8 +37,8 @@ export class Budget {
   ) {}
 
   get room(): number {
-    if (this.within instanceof Budget) return this.within.room;
-    return this.refusal ? 0 : this.limit - this.spent;
+    if (this.refusal) return 0;
+    return this.within instanceof Budget ? this.within.room : this.limit - this.spent;
   }
 
   /** Call it before building what it pays for, or after each small piece. */
@@ -61,8 +63,10 @@ export class Budget {
     return this === Budget.UNLIMITED ? this : new Budget(Infinity, this);
   }
 
-  /** What it paid for is no longer held. */
+  /** What it paid for is no longer held. Work that is still under way, for nobody now, is refused from here on. */
   release(): void {
+    if (this === Budget.UNLIMITED) return;
+    this.refusal ??= ENDED;
     this.giveBack(this.spent);
     this.within = undefined;
   }

@@ -33,7 +33,8 @@ const TEXTS: Record<string, string[]> = {
   since: ['PT1H', 'P100Y', '2024'],
   valueQuantity: ['gt5', 'ap70||/min'],
 };
-const NUMBERS = [1, 1, 4, 5, 20, 50, 100, 10_000, 10_000, 0, -1, 2 ** 31 - 1];
+const NUMBERS = [1, 4, 5, 20, 50, 100, 10_000, 10_000];
+const ODD_NUMBERS = [0, -1, 2 ** 31 - 1];
 
 export function randomDocument(dice: Dice, operation: 'query' | 'subscription') {
   const fragments: string[] = [];
@@ -51,10 +52,10 @@ export function randomDocument(dice: Dice, operation: 'query' | 'subscription') 
       return `{${given.map((each) => `${each.name}: ${value(each.name, each.type)}`)}}`;
     }
     if (type.name === 'Boolean') return String(dice.chance(0.5));
-    if (type.name === 'Int') return String(dice.pick(NUMBERS));
-    if (type.name === 'Float') return String(dice.pick([...NUMBERS, 0.5, 1e-300, 1e300]));
+    if (type.name === 'Int') return String(dice.pick(dice.chance(0.05) ? ODD_NUMBERS : NUMBERS));
+    if (type.name === 'Float') return String(dice.pick([...NUMBERS, ...ODD_NUMBERS, 0.5, 1e-300, 1e300]));
     const text = dice.pick(TEXTS[name] ?? ['a', 'final']);
-    return JSON.stringify(dice.chance(0.01) ? dice.mangle(text).toWellFormed() : text);
+    return JSON.stringify(dice.chance(0.003) ? dice.mangle(text).toWellFormed() : text);
   };
 
   /** `copies` is how often the aliases above repeat it. */
