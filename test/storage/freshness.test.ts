@@ -195,6 +195,44 @@ describe.runIf(BACKEND === 'cluster')('a query sees a write that another process
     expect([total, observations.length, observations[0].id]).toEqual([101, 101, 'between.newest']);
   });
 
+  test('once, when a slow search counts a later version than the marked one', async () => {
+    await writer.save(observation('twice', 'old', 1), observation('twice', 'new', 2));
+    await marksCleared();
+    const indexing = holdIndexing();
+    await writer.save(observation('twice', 'moving', 3));
+    const search = reader.elasticsearch.hold(SEARCH);
+    const read = reader.mongodb.hold(READ_OF_MARKS, 'reply');
+    const asking = groups('twice', 'total');
+    await Promise.all([search.reached, read.reached]);
+    read.release();
+    await writer.save(observation('twice', 'moving', 0));
+    indexing.release();
+    await marksCleared();
+    search.release();
+    expect(await asking).toEqual([{ total: 3 }]);
+  });
+
+  test('in one search with totals too, where it is a new result', async () => {
+    await writer.save(...['a', 'b'].flatMap((code) => range(4).map((i) => observation('counted', code + i, i, code))));
+    await marksCleared();
+    const indexing = holdIndexing();
+    const clearings = [writer, reader].map(({ mongodb }) => mongodb.hold(CLEARING));
+    await writer.save(observation('counted', 'new', 9));
+    const searches = async () => {
+      reader.elasticsearch.take();
+      expect(await groups('counted', 'total latest { id }')).toEqual([
+        { total: 5, latest: { id: 'counted.new' } },
+        { total: 4, latest: { id: 'counted.b3' } },
+      ]);
+      return reader.elasticsearch.take().filter((each) => SEARCH_FOR_HITS.test(each)).length;
+    };
+    // Before it is indexed, and after. A query that a busy machine holds up takes more.
+    await expect.poll(searches, patiently).toBe(1);
+    indexing.release();
+    await clearings[0]!.reached;
+    await expect.poll(searches, patiently).toBe(1);
+  });
+
   test('after one refresh, when it has to wait for the indexing that is under way', async () => {
     await marksCleared();
     // The reader's sweep may take up the mark too, but must not clear it.
@@ -251,9 +289,13 @@ describe.runIf(BACKEND === 'cluster')('a query sees a write that another process
     await writer.save(...range(20).map((i) => draw(110 + i)));
     await Promise.all(range(4).map((i) => remove(`random-${i}`)));
     const merged = await ask();
+    const clearing = writer.mongodb.hold(CLEARING);
     indexing.release();
+    await clearing.reached;
+    const indexedAndMarked = await ask();
+    clearing.release();
     await marksCleared();
-    expect(merged).toEqual(await ask());
+    expect([merged, indexedAndMarked]).toEqual(Array(2).fill(await ask()));
     expect(merged).not.toEqual(before);
   });
 

@@ -38,7 +38,8 @@ export async function freshLastN(
   const subjects = [...new Set(requests.map(({ subject }) => subject))];
   const isWithinGrace = startGrace();
   const searching = search(requests);
-  const wanted = { subjects, ...wantedOf(requests, (await ifWithin(QUICK_SEARCH_MS, searching)) ?? []) };
+  const quick = await ifWithin(QUICK_SEARCH_MS, searching);
+  const wanted = { subjects, ...wantedOf(requests, quick ?? []) };
   const documents = await readLastNDocuments(mongodb, wanted, deadline);
   const marksTellAll = isWithinGrace();
   const first = await searching;
@@ -51,7 +52,9 @@ export async function freshLastN(
   const marked = markedBySubject(documents);
   const markedOf = ({ subject }: LastNRequest): Indexable[] => marked.get(subject) ?? [];
   // A search that starts after the marks were read finds all that was not marked, however long either took.
-  const again = requests.filter((each, i) => !marksTellAll || !canMerge(each, first[i] ?? [], markedOf(each)));
+  const again = requests.filter(
+    (each, i) => !marksTellAll || !canMerge(each, first[i] ?? [], markedOf(each), quick !== undefined),
+  );
   const second = again.length > 0 ? await search(again.map((each) => without(markedOf(each), each))) : [];
   const secondOf = new Map(again.map((request, i) => [request, second[i]]));
   const merged = requests.map((each, i) => mergeMarked(each, secondOf.get(each) ?? first[i] ?? [], markedOf(each)));

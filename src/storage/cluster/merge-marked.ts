@@ -9,17 +9,31 @@ import type { Hit, LastNRequest } from '../observation-index.ts';
 
 /**
  * Whether buckets from a search that may have seen any version of the marked Observations, or none, can be completed
- * with them. A total may or may not count them, and a hit that they outdate would leave a gap at the end of its bucket.
+ * with them. A hit that they outdate would leave a gap at the end of its bucket, and a total must not count one twice.
+ * A search that was still running when the marks were read may even have counted a later version.
  */
 export function canMerge(
   request: LastNRequest,
   buckets: readonly IndexBucket[],
   marked: readonly Indexable[],
+  endedBeforeMarks: boolean,
 ): boolean {
   if (marked.length === 0) return true;
-  if (request.withTotal) return false;
+  if (request.withTotal) {
+    if (!endedBeforeMarks || buckets.some((bucket) => marked.some((each) => mayCountUnseen(bucket, each))))
+      return false;
+  }
   const versions = new Map(marked.map(({ id, version }) => [id, version]));
   return buckets.every(({ hits }) => hits.every(({ id, version }) => (versions.get(id) ?? version) === version));
+}
+
+/** Whether the total may count some version of the Observation although the hits do not show it. */
+function mayCountUnseen({ label, hits, total, isOfOneSearch }: IndexBucket, { version, entry }: Indexable): boolean {
+  // An earlier version may have had any label and any time.
+  const only = version === 1 ? entry : undefined;
+  if (only && only.label !== label) return false;
+  if (!isOfOneSearch) return true;
+  return hits.length < total && (!only || only.time < (hits.at(-1)?.time ?? Infinity));
 }
 
 /** Exact, as the newest N of a union lie within the newest N of its parts. */

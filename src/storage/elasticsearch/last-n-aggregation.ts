@@ -15,6 +15,8 @@ export const HIT_FIELDS = onlyFields('id', 'version');
 export interface IndexBucket extends Pick<Bucket, 'hits' | 'oldest'> {
   readonly label: string;
   readonly total: number;
+  /** Its total and its hits are of one moment. Otherwise a write may have been indexed between the two. */
+  readonly isOfOneSearch?: boolean;
 }
 
 export interface Codes<Parts> {
@@ -57,6 +59,7 @@ export function bucketsIn({ aggregations }: Reply<NewestByCode>, subject: string
     hits: newest.hits.hits.map((raw) => hitOf(raw, subject, key)).sort(newestFirst),
     total: doc_count,
     oldest: oldest.value ?? UNDATED,
+    isOfOneSearch: true,
   }));
 }
 

@@ -86,7 +86,7 @@ async function searchEach(searcher: Searcher, counts: readonly Count[]): Promise
   );
   // A delete since the count can have emptied a bucket.
   return counts.flatMap((count, i) =>
-    newest[i]?.length ? { ...count, oldest: UNDATED, hits: newest[i].sort(newestFirst) } : [],
+    newest[i]?.length ? { ...count, isOfOneSearch: false, oldest: UNDATED, hits: newest[i].sort(newestFirst) } : [],
   );
 }
 

@@ -28,17 +28,23 @@ export async function cutAfterTies(
 
   return requests.map((request, i) => {
     const more = unknownByLabel(found[i] ?? [], ties.get(i)?.flat() ?? []);
-    return (found[i] ?? []).map(({ label, hits: first, total, oldest }) => {
+    return (found[i] ?? []).map((bucket) => {
+      const { label, hits: first, total, oldest } = bucket;
       const all = more.has(label) ? first.concat(more.get(label) ?? []).sort(newestFirst) : first;
       const hits = cutWithTies(all, request.max);
-      return { label, hits, total: Math.max(total, hits.length), oldest };
+      const isOfOneSearch = bucket.isOfOneSearch && !mayGoOn(bucket, request.max);
+      return { label, hits, total: Math.max(total, hits.length), oldest, isOfOneSearch };
     });
   });
 }
 
+function mayGoOn({ hits, total }: UncutBucket, max: number): boolean {
+  return total > hits.length && hits[max]?.time === hits[max - 1]?.time;
+}
+
 function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget: HitBudget): Scan<Hit[]>[] {
   const { subject, max } = request;
-  const open = buckets.filter(({ hits, total }) => total > hits.length && hits[max]?.time === hits[max - 1]?.time);
+  const open = buckets.filter((bucket) => mayGoOn(bucket, max));
   const labelsByTime = new Map<number, string[]>();
   for (const { label, hits } of open) if (hits[max]) addTo(labelsByTime, hits[max].time, label);
   if (labelsByTime.size === 0) return [];
