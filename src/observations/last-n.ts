@@ -23,6 +23,8 @@ import type { FoundObservation } from './stored-resource.ts';
 /** A query pays only for what it asks for. */
 export interface Wants {
   readonly observations?: boolean;
+  /** Only the first of `observations`. */
+  readonly latest?: boolean;
   readonly current?: boolean;
   /** `previous` and `change`, and with them `current`. */
   readonly previous?: boolean;
@@ -47,6 +49,9 @@ interface Level {
   readonly partsAbove: ReadonlyMap<JoinedBuckets, readonly JoinedBuckets[]>;
 }
 
+/** With a greater `max`, reading every hit's resource along costs more than a second read of the few that are wanted. */
+const MOST_READ_ALONG = 5;
+
 /** How many of a test's newest results its standing needs. */
 function depthOf({ current, previous }: Wants): number {
   return previous ? 2 : current ? 1 : 0;
@@ -69,7 +74,9 @@ export function lastN(
       selections: basis.records.map((record) => ({ subject: record, condition })),
       max: Math.max(max, ...allWants.map(depthOf)),
       withTotal: allWants.some((each) => each.total),
-      withRecords: allWants.some((each) => each.observations || depthOf(each) > 0),
+      withRecords: allWants.some(
+        (each) => each.observations || ((each.latest || depthOf(each) > 0) && max <= MOST_READ_ALONG),
+      ),
       withDefinitions: allWants.some((each) => each.names || depthOf(each) > 0),
     };
     return { request, buckets: await findBuckets(context, request), equivalences };
@@ -137,7 +144,7 @@ async function assemble(
     if (!level) return [];
     const parts = new Map(groupsOf(below).map((part, i) => [below[0]?.joined[i], part]));
     return new GroupedQuery(level.rules, level.joined, (group) => ({
-      observations: level.wants.observations ? group.hits.map(resources.of) : [],
+      observations: listedHits(group, level.wants).map(resources.of),
       definitions: definitions.get(group),
       standing: standings.get(group),
       parts: below[0]?.partsAbove.get(group)?.flatMap((part) => parts.get(part) ?? []),
@@ -146,9 +153,13 @@ async function assemble(
   return groupsOf(levels);
 }
 
+function listedHits({ hits }: JoinedBuckets, { observations, latest }: Wants): readonly Hit[] {
+  return observations ? hits : hits.slice(0, latest ? 1 : 0);
+}
+
 /** What a group will need, as far as the hits tell, so that one read of the store serves the whole answer. */
 function likelyHits(group: JoinedBuckets, wants: Wants): readonly Hit[] {
-  const listed = wants.observations ? group.hits : [];
+  const listed = listedHits(group, wants);
   const depth = depthOf(wants);
   if (depth === 0) return listed;
   const usable = (group.mixed ? group.tests : [group]).flatMap(usableBuckets).flatMap(({ hits }) => hits);

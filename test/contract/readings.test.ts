@@ -268,6 +268,8 @@ describe('flag', () => {
         [coded(concept('b'), { normalValue: concept('a') }), null],
         [said('Positive'), null],
         [said('POSITIVE', negative), 'ABNORMAL null POSITIVE'],
+        [said('Positive', { text: 'Negative (<1.0)' }), 'ABNORMAL null Positive'],
+        [coded(snomed('52101004', 'Aanwezig'), { normalValue: snomed('2667000') }), 'ABNORMAL null Aanwezig'],
         [said('2+', negative), 'ABNORMAL null 2+'],
         [said('Influenza A detected', { text: 'Not Detected' }), 'ABNORMAL null Influenza A detected'],
         [said('Non-immune', { text: 'Immune' }), 'ABNORMAL null Non-immune'],
@@ -383,6 +385,17 @@ it('rangeText is the range that judged it, else the one that was written', () =>
     'rangeText',
     ({ rangeText }) => rangeText,
   ));
+
+it('ties gives the results that are as new as the current one, and less severe', async () => {
+  const chart = await shared.given(
+    observation('1', 'tie', 2, valued(1)),
+    observation('2', 'tie', 2, { ...valued(2), ...flagged('H') }),
+    observation('3', 'tie', 1, valued(3)),
+  );
+  expect(await chart.groups('latest { valueText } current { valueText } ties { valueText }', { max: 20 })).toEqual([
+    { latest: { valueText: '1 mg' }, current: { valueText: '2 mg' }, ties: [{ valueText: '1 mg' }] },
+  ]);
+});
 
 it('memberOf gives the panels whose definitions name a definition', async () => {
   const panel = (id, more = {}) =>

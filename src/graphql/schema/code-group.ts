@@ -90,6 +90,11 @@ builder.objectType(CodeGroup, {
       description:
         'The result to show: the newest that was measured and still stands, however small `max` is. It passes over what is entered in error, cancelled, dated more than a day ahead or without a value, and in a test with numbers over a bare remark. Of a tie it is the most severe.',
     }),
+    ties: t.field({
+      type: [Observation],
+      description: 'The other results that `current` was chosen from, because they are no older. Show them beside it.',
+      resolve: ({ current, tied }) => tied.filter((each) => each !== current),
+    }),
     previous: t.expose('previous', {
       type: Observation,
       nullable: true,
@@ -183,8 +188,9 @@ export async function resolveLastN(
 
 function wantsOf(selected: Selection): Wants {
   return {
-    observations: selected.has('observations') || selected.has('latest'),
-    current: selected.has('current'),
+    observations: selected.has('observations'),
+    latest: selected.has('latest'),
+    current: selected.has('current') || selected.has('ties'),
     previous: selected.has('previous') || selected.has('change'),
     total: selected.has('total'),
     names: selected.has('display') || selected.has('definition'),
@@ -198,6 +204,8 @@ function countCopiesOf(groups: readonly CodeGroupShape[], selected: Selection, c
   const copies = selected.get('observations');
   countCopies(context, loaded, copies && copies + Number(above));
   for (const one of ['latest', 'current', 'previous']) countCopies(context, groups.length, selected.get(one));
+  if (selected.has('ties'))
+    countCopies(context, groups.flatMap(({ tied }) => tied.slice(1)).length, selected.get('ties'));
   if (!selected.has('parts')) return;
   const parts = groups.flatMap((group) => group.parts);
   countCopiesOf(parts, selected.below('parts'), context, above || copies !== undefined);

@@ -49,7 +49,8 @@ function compareWithRange(value: Concept, { normalValue, text, hasBounds }: OwnR
   const stated =
     hasBounds && signOf(plain(text)) !== 'negative' ? '' : text.replace(/^(normal|reference)[a-z ]*:/i, '');
   const listed = /[\d:]/.test(stated) ? [] : stated.split(/[,;/]| or /i);
-  const byText = [stated, ...listed].map((each) => compareWith(value, { coding: [], text: each }));
+  const withoutCutoff = stated.replace(/ \([<≤][^()]*\)$/, '');
+  const byText = [stated, withoutCutoff, ...listed].map((each) => compareWith(value, { coding: [], text: each }));
   const opinions = [
     normalValue ? compareWith(value, readConcept(normalValue)) : undefined,
     byText.includes('same') ? 'same' : byText.find(Boolean),
@@ -79,8 +80,22 @@ function compareWith(value: Concept, normal: Concept): Comparison {
 /** What points elsewhere is no value, even where the range has the same words. */
 const NO_ANSWER = /^(see\b.*|comments?|n\/?a|unknown|not applicable|-*)$/;
 
+/** The usual answers that are no interpretation codes, for when they come without a display. */
+const ANSWERS = new Map([
+  ['http://snomed.info/sct|52101004', 'present'],
+  ['http://snomed.info/sct|2667000', 'absent'],
+  ['http://loinc.org|LA6576-8', 'positive'],
+  ['http://loinc.org|LA6577-6', 'negative'],
+  ['http://loinc.org|LA11882-0', 'detected'],
+  ['http://loinc.org|LA11883-8', 'not detected'],
+]);
+
 function namesOf({ text, coding }: Concept): string[] {
-  const names = coding.flatMap((each) => [each.display, (readHl7Code(each) ?? readSnomed(each))?.text]);
+  const names = coding.flatMap((each) => [
+    each.display,
+    (readHl7Code(each) ?? readSnomed(each))?.text,
+    ANSWERS.get(codingKey(each)),
+  ]);
   return [text, ...names].map((name) => plain(name ?? '')).filter((name) => !NO_ANSWER.test(name));
 }
 
