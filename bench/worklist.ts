@@ -7,7 +7,7 @@ import { interleave, reportLimit, reportRatio, timeBeside, timed, timingOf } fro
 
 const DAY = 1440;
 /** In minutes. All history is older. */
-const YESTERDAY = 4000 * DAY;
+const YESTERDAY = 2000 * DAY;
 const BOUND = 180;
 const CRITICAL = 195;
 const [TESTS, VISITS] = [3, 2];

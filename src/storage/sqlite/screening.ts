@@ -11,13 +11,14 @@ import {
   simplify,
 } from '../../fhir/search/condition.ts';
 import type { Screened, ScreeningRequest } from '../observation-index.ts';
-import { timed } from './condition-sql.ts';
+import { type Sql, timed } from './condition-sql.ts';
 import { parseKind, SHARED_FIELDS } from './kinds.ts';
 import { type History, type Part, partsOf, type Reading } from './selection-parts.ts';
 
-/** A part of any subject's history, and the test for those of its rows that are not clear. */
-interface KindPart extends Part {
-  readonly unclear: Condition;
+/** A stretch of one kind in any subject's history, with the statements that find its newest row and its newest unclear one. */
+interface KindPart extends Pick<Part, 'from' | 'to'> {
+  readonly selected: Sql;
+  readonly unclear: Sql | undefined;
 }
 
 type KindRow = [subject: string, kind: number, newest: number];
@@ -57,9 +58,15 @@ function partsByKind(reading: Reading, { condition, clear }: ScreeningRequest): 
       if (!isTokenTest(leaf) || !SHARED_FIELDS.has(leaf.field)) return leaf;
       return hasToken(kind.tokens, leaf) ? ALWAYS : NEVER;
     });
-    addTo(byKind, id, { ...part, unclear: clearHere === NEVER ? part.test : allOf([part.test, not(clearHere)]) });
+    const unclear = clearHere === ALWAYS ? undefined : newestRow(allOf([part.test, not(clearHere)]));
+    addTo(byKind, id, { from: part.from, to: part.to, selected: newestRow(part.test), unclear });
   }
   return byKind;
+}
+
+function newestRow(test: Condition): Sql {
+  const { text, values } = timed(test);
+  return { text: `${NEWEST} ${text} ORDER BY o.time DESC LIMIT 1`, values };
 }
 
 /** The next subjects that may have a selected Observation. */
@@ -90,16 +97,19 @@ function isClear(
   margin: number,
 ): boolean | undefined {
   deadline.check();
-  const newestOf = ([subject, kind, newest]: KindRow, part: Part, test: Condition, earliest: number): number => {
+  const newestOf = (
+    [subject, kind, newest]: KindRow,
+    part: KindPart,
+    sql: Sql | undefined,
+    earliest: number,
+  ): number => {
     const [from, to] = [Math.max(part.from, earliest), Math.min(part.to, newest)];
-    if (test === NEVER || from > to) return -Infinity;
-    const { text, values } = timed(test);
-    const sql = `${NEWEST} ${text} ORDER BY o.time DESC LIMIT 1`;
-    return connection.value<number>(sql, subject, kind, from, to, ...values) ?? -Infinity;
+    if (!sql || from > to) return -Infinity;
+    return connection.value<number>(sql.text, subject, kind, from, to, ...sql.values) ?? -Infinity;
   };
   let newest = -Infinity;
   for (const row of kinds) {
-    for (const part of parts.get(row[1]) ?? []) newest = Math.max(newest, newestOf(row, part, part.test, newest));
+    for (const part of parts.get(row[1]) ?? []) newest = Math.max(newest, newestOf(row, part, part.selected, newest));
   }
   if (newest === -Infinity) return undefined;
   return kinds.every((row) =>
