@@ -35,7 +35,7 @@ export interface ValueBounds {
 }
 
 export interface Question {
-  /** Which Observations `code` and `codeIn` choose, under any code that a ConceptMap makes the same. */
+  /** Which Observations `code` and `codeIn` choose. */
   readonly codes: Condition;
   readonly categories: Condition;
   /** Whether codes were named. They then answer one question, so only the newest of their results counts. */

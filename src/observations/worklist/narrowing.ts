@@ -28,8 +28,10 @@ export interface Narrowing {
 
 const token = (field: string, value: TokenValue): Condition => ({ kind: 'token', field, ...value });
 
-export function narrowingOf({ access, now }: RequestContext, question: Question): Narrowing {
-  const { codes, categories, recent, since = UNDATED, missing } = question;
+export async function narrowingOf(context: RequestContext, question: Question): Promise<Narrowing> {
+  const { access, now, terminology } = context;
+  const { categories, recent, since = UNDATED, missing } = question;
+  const codes = (await terminology.equivalences()).widen(question.codes);
   const chosen = allOf([codes, categories, recent]);
   const ownResult = allOf([trait('usable'), not(trait('about'))]);
   const failing = missing ? hasTestedValue(question) : failsTest(question);

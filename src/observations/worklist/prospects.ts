@@ -32,7 +32,7 @@ export async function* prospectsOf(
   subjects: readonly string[] | undefined,
   everyone: boolean,
 ): AsyncIterable<Prospect[]> {
-  const narrowings = questions.map((question) => narrowingOf(context, question));
+  const narrowings = await Promise.all(questions.map((question) => narrowingOf(context, question)));
   for (const some of subjects ? chunksOf(subjects, SUBJECTS_PER_PAGE) : [undefined]) {
     const screen = (condition: Condition, clear = NEVER): Feed =>
       new Feed(SUBJECTS_PER_PAGE, async (after, limit) => {

@@ -90,7 +90,6 @@ class Inquiry {
   async judge(context: RequestContext, candidate: Candidate): Promise<Ranked | undefined> {
     const { records, fault, incomplete, outlooks } = candidate;
     const [subject = ''] = records;
-    if (records.length > 1) context.persons.join(records);
     const verdicts = await Promise.all(
       this.questions.map(async (question, i): Promise<Verdict> => {
         const known = outlooks[i] === 'none' && question.missing ? { truth: true, results: [] } : FAILS;
