@@ -27,6 +27,7 @@ const EMBEDDED = [
   "ContainedResource",
   "Extension",
   "Flag",
+  "GroupChanges",
   "HourOfDay",
   "HumanName",
   "Identifier",

@@ -98,6 +98,15 @@ export function withStaleWarning(result: ExecutionResult): ExecutionResult {
   return { ...result, errors: result.errors.map(warned) };
 }
 
+/** The same error, for an item that has moved within the list at this depth of its path. */
+export function atIndex(
+  { message, nodes, path, extensions }: GraphQLError,
+  depth: number,
+  index: number,
+): GraphQLError {
+  return new GraphQLError(message, { nodes, path: path?.with(depth, index), extensions });
+}
+
 function describe(error: unknown): typeof UNEXPECTED | undefined {
   if (error instanceof LastnError) {
     return { message: error.message, code: CODE_OF[error.kind], status: STATUS_OF[error.kind] };

@@ -60,6 +60,9 @@ export function isOlder(a: FoundObservation, b: FoundObservation): boolean {
 
 /** Finds the standing of the groups of one answer. */
 export class StandingSearch {
+  /** The labels of the buckets whose hits were not enough. */
+  readonly searchedFurther = new Set<string>();
+
   constructor(
     private readonly context: RequestContext,
     private readonly request: BucketRequest,
@@ -104,6 +107,7 @@ export class StandingSearch {
 
   /** What comes after a bucket's hits. */
   private async older({ code, subject, frontier }: LabelBucket, until: number, max: number): Promise<LabelBucket[]> {
+    this.searchedFurther.add(code.label);
     const to = Math.min(until, frontier - 1);
     const earlier = allOf([withCodes([code]), { kind: 'range', column: 'time', from: UNDATED, to }]);
     const selections = narrowed(this.request.selections, earlier);

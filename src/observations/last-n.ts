@@ -16,6 +16,7 @@ import {
 import { findCrowded } from './crowded-codes.ts';
 import { type Resources, StandingSearch, usableBuckets } from './current.ts';
 import type { Grouping } from './grouping.ts';
+import type { ChangedGroups } from './live/changed-groups.ts';
 import { loadHits, untilConsistent } from './load-hits.ts';
 import type { RequestContext } from './request-context.ts';
 import type { FoundObservation } from './stored-resource.ts';
@@ -38,6 +39,8 @@ export interface LastNOptions extends Whose {
   readonly max: number;
   readonly grouping: Grouping;
   readonly wants: Wants;
+  /** For a live answer about one subject. It then holds only the groups that this chooses. */
+  readonly changes?: ChangedGroups;
 }
 
 /** The groups of an answer, then their parts, then the parts of those, as deep as they are wanted. */
@@ -61,7 +64,7 @@ export function lastN(
   context: RequestContext,
   subject: string,
   filter: Condition,
-  { max, grouping, wants, merged, records }: LastNOptions,
+  { max, grouping, wants, changes, merged, records }: LastNOptions,
 ): Promise<readonly CodeGroup[]> {
   const allWants = [wants];
   for (let next = wants.parts; next; next = next.parts) allWants.push(next);
@@ -74,9 +77,9 @@ export function lastN(
       selections: basis.records.map((record) => ({ subject: record, condition })),
       max: Math.max(max, ...allWants.map(depthOf)),
       withTotal: allWants.some((each) => each.total),
-      withRecords: allWants.some(
-        (each) => each.observations || ((each.latest || depthOf(each) > 0) && max <= MOST_READ_ALONG),
-      ),
+      withRecords:
+        (changes?.expectsAll ?? true) &&
+        allWants.some((each) => each.observations || ((each.latest || depthOf(each) > 0) && max <= MOST_READ_ALONG)),
       withDefinitions: allWants.some((each) => each.names || depthOf(each) > 0),
     };
     return { request, buckets: await findBuckets(context, request), equivalences };
@@ -88,6 +91,7 @@ export function lastN(
       { merged, records, readsAlong: true },
       read,
     );
+    await changes?.readPerson(context, subject);
     const { selections } = request;
     warnOfFaultyMaps(
       context,
@@ -112,12 +116,15 @@ export function lastN(
       umbrellas: context.settings.umbrellaCodings,
     };
 
-    const levels: Level[] = [{ rules, wants, joined: joinBuckets(buckets, rules), partsAbove: new Map() }];
+    const all = joinBuckets(buckets, rules);
+    const levels: Level[] = [
+      { rules, wants, joined: changes?.choose(context, rules, all) ?? all, partsAbove: new Map() },
+    ];
     for (const each of allWants.slice(1)) {
       const partsAbove = new Map(levels.at(-1)?.joined.map((group) => [group, partsOf(group, rules)]));
       levels.push({ rules, wants: each, joined: [...partsAbove.values()].flat(), partsAbove });
     }
-    return assemble(context, request, levels);
+    return assemble(context, request, levels, changes);
   });
 }
 
@@ -125,6 +132,7 @@ async function assemble(
   context: RequestContext,
   request: BucketRequest,
   levels: readonly Level[],
+  changes: ChangedGroups | undefined,
 ): Promise<readonly CodeGroup[]> {
   const resources = resourcesOf(context, request, levels[0]?.joined ?? []);
   const toName = levels.flatMap(({ wants, joined }) => (wants.names ? joined : []));
@@ -139,6 +147,7 @@ async function assemble(
   for (const { wants, joined } of levels.filter((level) => depthOf(level.wants) > 0)) {
     await Promise.all(joined.map(async (group) => standings.set(group, await search.of(group, !!wants.previous))));
   }
+  if (changes && levels[0]) await changes.noteDependencies(context, levels[0].rules, search.searchedFurther);
 
   const groupsOf = ([level, ...below]: readonly Level[]): readonly CodeGroup[] => {
     if (!level) return [];

@@ -1,9 +1,12 @@
-import { hash } from 'node:crypto';
-import { type ExecutionResult, GraphQLError } from 'graphql';
+import type { ExecutionResult, GraphQLError } from 'graphql';
+import { digestOf } from '../../observations/live/changed-groups.ts';
+import { atIndex } from '../errors.ts';
 import { warningsOf, withWarnings } from '../warnings.ts';
+import { SentGroups } from './sent-groups.ts';
 
 /** Remembers a digest of what a subscriber was last sent, so that only news is sent. */
 export class SentAnswers {
+  readonly groups = new SentGroups();
   /** Of the last event, where that was a whole answer or a failure. */
   private whole: string | undefined;
   private bySubject: Map<string, string> | undefined;
@@ -12,9 +15,16 @@ export class SentAnswers {
   ifChanged(result: ExecutionResult): ExecutionResult | undefined {
     const before = this.whole;
     this.whole = digestOf(result);
-    // After a failure the client is sent every subject again.
+    // After a failure the client is sent every subject, or every group, again.
     this.bySubject = undefined;
+    this.groups.forget();
     return this.whole === before ? undefined : result;
+  }
+
+  /** Of a result of `lastnChanges`, the groups that changed. */
+  changedGroups(result: ExecutionResult): ExecutionResult | undefined {
+    this.whole = undefined;
+    return this.groups.news(result);
   }
 
   /** Of a result whose one field lists these subjects, those that changed. The first result is passed whole. */
@@ -27,7 +37,7 @@ export class SentAnswers {
       const own = warnings
         .filter(({ subject }) => subject === undefined || subject === subjects[i])
         .map(({ message }) => message);
-      return digestOf([item, errorsOf(i).map((error) => atIndex(error, 0)), own.sort()]);
+      return digestOf([item, errorsOf(i).map((error) => atIndex(error, 1, 0)), own.sort()]);
     });
     const isFirst = this.bySubject === undefined;
     const known = this.bySubject ?? new Map<string, string>();
@@ -37,19 +47,10 @@ export class SentAnswers {
     this.whole = undefined;
     if (isFirst) return result;
     if (changed.length === 0) return undefined;
-    const errors = changed.flatMap((i, index) => errorsOf(i).map((error) => atIndex(error, index)));
+    const errors = changed.flatMap((i, index) => errorsOf(i).map((error) => atIndex(error, 1, index)));
     return withWarnings(
       { ...(errors.length > 0 && { errors }), data: { [field]: changed.map((i) => items[i]) } },
       warnings.filter(({ subject }) => subject === undefined || changed.some((i) => subjects[i] === subject)),
     );
   }
-}
-
-function digestOf(value: unknown): string {
-  return hash('sha256', JSON.stringify(value), 'base64');
-}
-
-/** The same error, for an item that has moved within the root field's list. */
-function atIndex({ message, nodes, path, extensions }: GraphQLError, index: number): GraphQLError {
-  return new GraphQLError(message, { nodes, path: path?.with(1, index), extensions });
 }

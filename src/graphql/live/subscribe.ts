@@ -6,6 +6,12 @@ import { answer } from '../answer.ts';
 import type { Context } from '../context.ts';
 import { asEvent, failureOf, isPassing, withStaleWarning } from '../errors.ts';
 import { SentAnswers } from './sent-answers.ts';
+import type { SentGroups } from './sent-groups.ts';
+
+/** What a subscription's field is resolved on. */
+export interface EventRoot extends Refresh {
+  readonly sent: SentGroups;
+}
 
 type Events = AsyncIterableIterator<ExecutionResult>;
 
@@ -41,12 +47,13 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
   const eventFor = async (refresh: Refresh): Promise<ExecutionResult | undefined> => {
     let outcome: Outcome = 'failed';
     try {
-      const result = coded(await compute(watch, refresh, session, args));
+      const result = coded(await compute(watch, { ...refresh, sent: sent.groups }, session, args));
       if (watch.ended) return undefined;
       outcome = result.errors?.some(isPassing) ? 'retry' : result.data ? 'answered' : 'failed';
       // A request that is refused from the start is wrong in itself. Later, a write may put things right again.
       if (outcome === 'failed' && !hasAnswered) watch.end();
       hasAnswered ||= Boolean(result.data);
+      if (outcome === 'answered' && sent.groups.hasComputed) return sent.changedGroups(result);
       return watch.options.perSubject ? sent.changedSubjects(result, refresh.subjects) : sent.ifChanged(result);
     } catch (error) {
       return sent.ifChanged(coded(failureOf(error)));
@@ -63,7 +70,7 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
   if (watch.endReason) yield coded(failureOf(watch.endReason));
 }
 
-function compute(watch: Watch, refresh: Refresh, session: Session, args: ExecutionArgs): Promise<ExecutionResult> {
+function compute(watch: Watch, refresh: EventRoot, session: Session, args: ExecutionArgs): Promise<ExecutionResult> {
   return session
     .answer(async (service) => {
       const result = await answer({

@@ -3,6 +3,7 @@ import { escapeValue } from '../../fhir/search/values.ts';
 import type { CodeGroup as CodeGroupShape } from '../../observations/code-group.ts';
 import type { Grouping as GroupingValue } from '../../observations/grouping.ts';
 import type { Wants } from '../../observations/last-n.ts';
+import type { ChangedGroups } from '../../observations/live/changed-groups.ts';
 import type { StoredResource } from '../../observations/stored-resource.ts';
 import type { Context } from '../context.ts';
 import { countCopies, type Selection, selectionOf } from '../look-ahead.ts';
@@ -162,14 +163,23 @@ interface LastNArguments {
   readonly merged: boolean;
 }
 
-/** Loads all that the selection needs, and no more, so that a group's own fields need not wait for anything. */
-export async function resolveLastN(
+export function resolveLastN(
   subject: string | null | undefined,
-  { category, code, max, filter, groupBy, merged }: LastNArguments,
+  args: LastNArguments,
   context: Context,
   info: GraphQLResolveInfo,
 ): Promise<CodeGroupShape[]> {
-  const selected = selectionOf(context, info);
+  return loadGroups(subject, args, context, selectionOf(context, info));
+}
+
+/** Loads all that the selection needs, and no more, so that a group's own fields need not wait for anything. */
+export async function loadGroups(
+  subject: string | null | undefined,
+  { category, code, max, filter, groupBy, merged }: LastNArguments,
+  context: Context,
+  selected: Selection,
+  changes?: ChangedGroups,
+): Promise<CodeGroupShape[]> {
   const groups = await context.service.lastN({
     criteria: [
       ...criteriaOf('subject', { name: 'subject' }, typeof subject === 'string' ? [escapeValue(subject)] : []),
@@ -181,6 +191,7 @@ export async function resolveLastN(
     grouping: groupBy,
     merged,
     wants: wantsOf(selected),
+    changes,
   });
   countCopiesOf(groups, selected, context);
   return groups;

@@ -21,6 +21,8 @@ export type Outcome = 'answered' | 'failed' | 'retry';
 /** It is time to compute the answer for these subjects. */
 export interface Refresh {
   readonly subjects: readonly string[];
+  /** Whether more may have changed than the subjects' own Observations and Patients, such as a definition. */
+  readonly everything: boolean;
   finished(outcome: Outcome): void;
 }
 
@@ -127,6 +129,7 @@ export class Watch implements AsyncIterableIterator<Refresh | LastnError> {
     this.urgent = false;
     return {
       subjects: this.options.subjects.filter((subject) => due === 'all' || due?.has(subject)),
+      everything: due === 'all',
       finished: (outcome) => {
         leaveQueue();
         this.lastOutcome = outcome;
