@@ -3,7 +3,7 @@ import { HOUR } from '../fhir/dates.ts';
 import { DEFINITION } from './copy/coverage.ts';
 import type { SourceSettings } from './settings.ts';
 import { knownMembers } from './source/group.ts';
-import { USUAL_CATEGORIES } from './source/lister.ts';
+import { ROUNDING_MS, USUAL_CATEGORIES } from './source/lister.ts';
 import { Pace, spoken } from './source/pace.ts';
 import type { Page } from './source/page.ts';
 import { Pager, type Question } from './source/paging.ts';
@@ -131,11 +131,16 @@ async function tryType(source: Source, question: Question, searches: number, isS
   const pager = new Pager(source);
   const ask = (more: Partial<Question>, _total?: string): Promise<Page | undefined> =>
     pager.peek({ ...question, ...more }, { _count: '1', _total });
-  const since = Date.now();
-  const hasHistory = capabilities.hasHistory(question.type) && (await ask({ history: true, since })) !== undefined;
-  const hasTime =
-    capabilities.hasLastUpdated(question.type) && (hasHistory || !isSearched || (await ask({ since })) !== undefined);
-  const total = (isSearched && (await ask({}, 'accurate'))?.total) || 1;
+  const sample = isSearched ? ((await ask({}, 'accurate')) ?? (await ask({}))) : undefined;
+  const time = sample?.sightings[0]?.stamp.time;
+  // A way to ask for changes works if it is answered, and shows the one resource that is known to be there.
+  const works = async (history: boolean): Promise<boolean> => {
+    const page = await ask({ history, since: time === undefined ? Date.now() : time - ROUNDING_MS });
+    return page !== undefined && (time === undefined || page.sightings.length > 0);
+  };
+  const hasHistory = capabilities.hasHistory(question.type) && (await works(true));
+  const hasTime = !hasHistory && capabilities.hasLastUpdated(question.type) && (!isSearched || (await works(false)));
+  const total = sample?.total ?? 1;
   const listing = searches - 1 + Math.ceil(total / settings.pageSize);
   return { feed: hasHistory ? 'history' : hasTime ? '_lastUpdated' : 'everything', listing, searches };
 }

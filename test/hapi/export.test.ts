@@ -29,7 +29,7 @@ test('a first load by $export, of the server and of a Group, misses no change ma
 
   for (const { proxy } of loads) {
     expect(proxy.paths.filter((path) => path.includes('/Binary/')).length).toBeGreaterThan(1);
-    expect(proxy.paths.filter((path) => path.includes('/Observation?'))).toEqual([]);
+    expect(proxy.paths.filter((path) => path.includes('/Observation?') && !/_count=1\b/.test(path))).toEqual([]);
   }
   // They serve with no source named, so what they hold is what `lastn sync` left.
   const apis = await forAll(loads, ({ env }) => serve(env));

@@ -16,6 +16,11 @@ export function patient(id: string, family = 'Okafor') {
   return { resourceType: 'Patient', id, name: [{ family }] };
 }
 
+/** A Patient who was merged with another. */
+export function linked(id: string, type: 'replaced-by' | 'replaces', other: string) {
+  return { ...patient(id), link: [{ other: { reference: `Patient/${other}` }, type }] };
+}
+
 export function observation(id: string, of: string, value = 1, category = 'laboratory') {
   return {
     resourceType: 'Observation',

@@ -1,7 +1,9 @@
 // A FHIR server on loopback that can be given the traits and faults which a real HAPI cannot.
 import { once } from 'node:events';
 import { createServer, type IncomingHttpHeaders } from 'node:http';
+import { createServer as createTlsServer, type ServerOptions } from 'node:https';
 import type { AddressInfo } from 'node:net';
+import { seededRandom } from '../../src/demo/random.ts';
 
 export interface Traits {
   history: boolean;
@@ -12,11 +14,29 @@ export interface Traits {
   /** HAPI fixes a search's ids. Others run it again for each page. */
   paging: 'fixed' | 'offset';
   maxPage: number;
+  /** What `total` counts. */
+  total?: 'all' | 'page' | 'none';
+  /** It gives no next links. With `counted`, a search without `_count` gets everything. */
+  cuts?: 'always' | 'counted';
+  /** A search ends after this many, and its total with it. */
+  mostResults?: number;
+  /** This many writes in a row share one time, and `shuffles` puts those in a new order for each page. */
+  tied?: number;
+  shuffles?: boolean;
+  /** Parameters that it passes over without a word. */
+  ignores?: string[];
+  /** A delete is a history entry with no request and a stub of the resource. */
+  stubs?: boolean;
+  /** How a Group reads. Its export always has the members. */
+  groups?: 'criteria' | 'urn' | 'unreadable';
+  /** A merged Patient is in no search. With `redirect`, a read of it leads to the survivor. */
+  merged?: 'redirect' | 'hidden';
   /** The base that its links name. `''` makes them relative. */
   linkBase?: string;
   /** Where an export's files are said to be. */
   fileBase?: string;
   filesNeedToken: boolean;
+  tls?: ServerOptions;
   accepts?: (token: string) => unknown;
 }
 
@@ -44,6 +64,10 @@ interface Version {
   resource?: any;
 }
 
+function survivorOf(resource: any): string | undefined {
+  return resource?.link?.find(({ type }: any) => type === 'replaced-by')?.other.reference;
+}
+
 export const WEB_PAGE = '<!DOCTYPE html><html><body>Please sign in</body></html>';
 export const TYPES = ['Patient', 'Observation', 'ObservationDefinition'];
 
@@ -55,9 +79,10 @@ export function outcome(status: number, diagnostics = 'Refused'): Answer {
 }
 
 /** Any server on a free port of loopback, which keeps what it was asked. */
-export async function listening(answer: (asked: Asked) => Answer | Promise<Answer>) {
+export async function listening(answer: (asked: Asked) => Answer | Promise<Answer>, tls?: ServerOptions) {
   const requests: Asked[] = [];
-  const server = createServer(async ({ url, method, headers }, response) => {
+  const server = tls ? createTlsServer(tls) : createServer();
+  server.on('request', async ({ url, method, headers }, response) => {
     const { pathname, searchParams } = new URL(url!, 'http://127.0.0.1');
     const asked = { method: method!, path: pathname.replace(/^\/(fhir\/)?/, ''), query: searchParams, headers };
     requests.push(asked);
@@ -69,7 +94,7 @@ export async function listening(answer: (asked: Asked) => Answer | Promise<Answe
     else response.end(cut ? half : text);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
-  const origin = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  const origin = `${tls ? 'https' : 'http'}://127.0.0.1:${(server.address() as AddressInfo).port}`;
   return { origin, requests, close: () => void server.close().closeAllConnections() };
 }
 
@@ -80,6 +105,9 @@ export class StandIn {
   close = () => {};
   /** May answer in its place. `usual` gives what it would have answered. */
   intercept?: (asked: Asked, usual: () => Answer) => Answer | undefined | Promise<Answer | undefined>;
+  private writes = 0;
+  private shuffled = 0;
+  private tiedTime = 0;
   private log: Version[] = [];
   private readonly current = new Map<string, Version>();
   private readonly searches: Version[][] = [];
@@ -100,7 +128,7 @@ export class StandIn {
       const answer = () => (allowed ? source.answer(asked) : outcome(401));
       const given = (await source.intercept?.(asked, answer)) ?? answer();
       return { ...given, headers: { date, ...given.headers } };
-    });
+    }, traits.tls);
     return Object.assign(source, { url: `${origin}/fhir`, requests, close });
   }
 
@@ -154,7 +182,8 @@ export class StandIn {
   private write(type: string, id: string, resource: any, lateMs: number): void {
     this.pass(1);
     const version = (this.current.get(`${type}/${id}`)?.version ?? 0) + 1;
-    const written = { type, id, version, time: this.now - lateMs, resource };
+    if (this.writes++ % (this.traits.tied ?? 1) === 0 || this.now - this.tiedTime > 1000) this.tiedTime = this.now;
+    const written = { type, id, version, time: this.tiedTime - lateMs, resource };
     this.current.set(`${type}/${id}`, written);
     this.log.push(written);
     this.everWritten.add(`${type}/${id}`);
@@ -171,7 +200,9 @@ export class StandIn {
     return { ...resource, meta };
   }
 
-  answer(asked: Asked): Answer {
+  answer(given: Asked): Answer {
+    const asked = { ...given, query: new URLSearchParams(given.query) };
+    for (const name of this.traits.ignores ?? []) asked.query.delete(name);
     const { path, query } = asked;
     const [type = '', id = ''] = path.split('/');
     if (path === 'metadata') return { body: this.capabilities() };
@@ -181,6 +212,14 @@ export class StandIn {
     if (id === '_history') return this.traits.history ? this.history(asked, type) : outcome(404);
     if (!id) return TYPES.includes(type) ? this.search(type, query, asked) : outcome(404);
     const found = this.current.get(path);
+    const { groups, merged } = this.traits;
+    if (type === 'Group' && found && groups) {
+      const member = found.resource.member.map((_: unknown, i: number) => ({ entity: { reference: `urn:uuid:${i}` } }));
+      const body = { resourceType: type, id, ...(groups === 'urn' ? { actual: true, member } : { actual: false }) };
+      return groups === 'unreadable' ? outcome(404) : { body };
+    }
+    const survivor = merged === 'redirect' && survivorOf(found?.resource);
+    if (survivor) return { status: 301, headers: { location: `${this.traits.linkBase || this.url}/${survivor}` } };
     return found?.resource ? { body: this.shown(found) } : outcome(found ? 410 : 404);
   }
 
@@ -193,7 +232,7 @@ export class StandIn {
   }
 
   private search(type: string, query: URLSearchParams, asked: Asked): Answer {
-    const { demands, lastUpdated, paging } = this.traits;
+    const { demands, lastUpdated, paging, merged, mostResults } = this.traits;
     const [patient, category, since] = ['patient', 'category', '_lastUpdated'].map((name) => query.get(name));
     if (demands !== 'nothing' && type !== 'ObservationDefinition' && !patient)
       return outcome(400, 'A patient is required');
@@ -204,11 +243,16 @@ export class StandIn {
       found = [...this.current.values()].filter(
         ({ resource, time }) =>
           resource?.resourceType === type &&
-          (!patient || resource.subject?.reference.endsWith(`Patient/${patient}`)) &&
+          (!patient || resource.subject?.reference.endsWith(`Patient/${patient.replace('Patient/', '')}`)) &&
           (!category || resource.category?.[0].coding[0].code === category) &&
-          (!since || time >= Date.parse(since.slice(2))),
+          !(merged && survivorOf(resource)) &&
+          query.getAll('_lastUpdated').every((bound) => time >= Date.parse(bound.slice(2)) === bound.startsWith('ge')),
       );
-      if (query.has('_sort')) found.sort((a, b) => a.time - b.time);
+      const sort = query.get('_sort');
+      if (sort?.endsWith('_id')) found.sort((a, b) => a.id.localeCompare(b.id));
+      else if (sort) found = this.inOrderOfTime(found);
+      if (sort?.startsWith('-')) found.reverse();
+      found = found.slice(0, mostResults);
     }
     const more =
       paging === 'fixed' && !query.has('search') ? { search: `${this.searches.push(found) - 1}` } : undefined;
@@ -219,11 +263,20 @@ export class StandIn {
     return this.page(asked, 'searchset', found, entryOf, more);
   }
 
+  private inOrderOfTime(versions: Version[]): Version[] {
+    const random = seededRandom(Math.imul(++this.shuffled, 0x9e3779b1));
+    const ranked = versions.map((each) => ({ each, rank: this.traits.shuffles ? random() : 0 }));
+    return ranked.sort((a, b) => a.each.time - b.each.time || a.rank - b.rank).map(({ each }) => each);
+  }
+
   private history(asked: Asked, type: string): Answer {
     const since = Date.parse(asked.query.get('_since')!);
-    const found = this.log.filter((each) => each.type === type && each.time >= since).sort((a, b) => b.time - a.time);
+    const found = this.inOrderOfTime(this.log.filter((each) => each.type === type && each.time >= since)).reverse();
     return this.page(asked, 'history', found, (each) => {
       const url = `${type}/${each.id}${this.traits.meta === 'counter' ? `/_history/${each.version}` : ''}`;
+      if (!each.resource && this.traits.stubs) {
+        return { resource: this.shown({ ...each, resource: { resourceType: type, id: each.id } }) };
+      }
       return each.resource
         ? { resource: this.shown(each), request: { method: each.version === 1 ? 'POST' : 'PUT', url } }
         : { request: { method: 'DELETE', url } };
@@ -238,11 +291,15 @@ export class StandIn {
     more = {},
   ): Answer {
     const from = Number(query.get('offset'));
-    const to = from + Math.min(Number(query.get('_count') ?? 20), this.traits.maxPage);
-    const next = new URLSearchParams({ ...Object.fromEntries(query), ...more, offset: `${to}` });
-    const link = to < all.length ? [{ relation: 'next', url: this.link(`${path}?${next}`) }] : [];
+    const { cuts, maxPage, total: counts = 'all' } = this.traits;
+    const isLimited = cuts !== 'counted' || query.has('_count');
+    const to = isLimited ? from + Math.min(Number(query.get('_count') ?? (cuts ? maxPage : 20)), maxPage) : all.length;
+    const next = new URLSearchParams(query);
+    for (const [name, value] of Object.entries({ ...more, offset: to })) next.set(name, `${value}`);
+    const link = to < all.length && !cuts ? [{ relation: 'next', url: this.link(`${path}?${next}`) }] : [];
     const entry = all.slice(from, to).flatMap(entryOf);
-    return { body: { resourceType: 'Bundle', type, total: all.length, link, entry } };
+    const total = { all: all.length, page: entry.length, none: undefined }[counts];
+    return { body: { resourceType: 'Bundle', type, total, link, entry } };
   }
 
   private link(tail: string): string {

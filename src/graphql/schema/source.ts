@@ -17,7 +17,8 @@ const Source = builder.objectRef<SourceStatus>('Source').implement({
       description: 'The time since `syncedAt`, so that a client need not trust its own clock.',
     }),
     stale: t.exposeBoolean('stale', {
-      description: 'True while loading, and when the copy is older than both a minute and three intervals.',
+      description:
+        'True while loading, while the copy may be incomplete, and when it is older than both a minute and three intervals.',
     }),
     intervalSeconds: t.exposeFloat('intervalSeconds', { description: 'How often the source is asked for changes.' }),
     verifiedAt: t.exposeString('verifiedAt', {

@@ -17,6 +17,8 @@ export interface SourceState {
   readonly syncedAt?: number;
   /** When the last complete verification began. */
   readonly verifiedAt?: number;
+  /** The copy may lack what no round will show, until it is verified. Each new doubt is a new value. */
+  readonly verifyOwed?: number | true;
   readonly roundProblem?: string;
   readonly verifyProblem?: string;
 }

@@ -26,8 +26,8 @@ export interface SourceStatus {
 const LEAST_STALE_MS = 60_000;
 const WARNING_CHECK_MS = 1000;
 
-function isStale({ syncedAt, intervalMs }: SourceState): boolean {
-  return syncedAt === undefined || Date.now() - syncedAt > Math.max(LEAST_STALE_MS, 3 * intervalMs);
+function isStale({ syncedAt, intervalMs, verifyOwed }: SourceState): boolean {
+  return syncedAt === undefined || !!verifyOwed || Date.now() - syncedAt > Math.max(LEAST_STALE_MS, 3 * intervalMs);
 }
 
 /** Undefined for a store that follows no source. */

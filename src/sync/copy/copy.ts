@@ -42,6 +42,8 @@ const MOST_ABSENT_SUBJECTS = 20;
  * a verification, and even a follower that has not yet noticed the end of its turn can all write at once.
  */
 export class Copy {
+  /** When the newest Observation that was taken was last updated. */
+  newestResult: number | undefined;
   private readonly decider: Decider;
   /** Unclear entries that a read has settled, and subjects that were looked for. The overlap shows each many times. */
   private readonly settled = new LRUCache<string, true>({ max: MOST_REMEMBERED });
@@ -66,6 +68,10 @@ export class Copy {
         ? `${referenceTo(sighting)} ${sourceVersionOf({ stamp: sighting.stamp, rejected: false })}`
         : undefined;
     const { newest, doubts } = newestOf(sightings);
+    for (const { type, stamp } of newest) {
+      if (type === 'Observation' && (stamp.time ?? -Infinity) > (this.newestResult ?? 0))
+        this.newestResult = stamp.time;
+    }
     const unsettled = newest.filter((sighting) => evidence.verifying || !this.settled.has(entryOf(sighting) ?? ''));
     await this.write(unsettled, (open, records) =>
       open.map((sighting, i) => {

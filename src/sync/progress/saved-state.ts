@@ -25,12 +25,12 @@ export interface SavedState extends SourceState {
   readonly linked?: readonly string[];
   /** When the last export began whose files are all stored, and how long that took. */
   readonly lastExport?: { readonly beganAt: number; readonly tookMs: number };
+  /** The source's history did not show what the first load found. */
+  readonly emptyHistory?: boolean;
   /** Resources that are no longer followed may still be stored. */
   readonly removing?: boolean;
   /** A load went on from a saved page, and no round has yet shown that the source stood still meanwhile. */
   readonly paged?: boolean;
-  /** The copy may lack what no round will show, and is not fresh until it is verified. Each new doubt is a new value. */
-  readonly verifyOwed?: number | true;
   /** When the last verification ended, or else the first load, and how long it took. */
   readonly lastListing?: { readonly endedAt: number; readonly tookMs: number };
 }

@@ -20,6 +20,8 @@ export interface Ask {
   readonly withoutToken?: boolean;
   /** Only an export's files may redirect to another origin. */
   readonly mayLeaveOrigin?: boolean;
+  /** Where to go in place of a redirect's target. */
+  readonly redirectTo?: (location: string) => URL | undefined;
   readonly attempts?: number;
 }
 
@@ -151,9 +153,10 @@ class Exchange {
         route.fetch(this.url, { headers, redirect: 'manual', signal: this.controller.signal }),
       );
       const location = REDIRECTS.includes(response.status) && response.headers.get('location');
-      if (!location || !URL.canParse(location, this.url.href)) return response;
+      const replaced = location ? this.ask.redirectTo?.(location) : undefined;
+      if (!location || !(replaced || URL.canParse(location, this.url.href))) return response;
       await response.body?.cancel().catch(() => {});
-      const next = new URL(location, this.url);
+      const next = replaced ?? new URL(location, this.url);
       if (next.origin !== this.url.origin) {
         if (!mayLeaveOrigin || !isAsSafe(next, this.url)) {
           throw new SourceError(

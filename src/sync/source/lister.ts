@@ -1,3 +1,5 @@
+import type { Page } from './page.ts';
+import type { Question } from './paging.ts';
 import type { Listing, Searcher, SearchRequest, Visit } from './search.ts';
 import type { Source } from './source.ts';
 import { DECLINED, hasStatus, MALFORMED } from './source-error.ts';
@@ -13,16 +15,32 @@ export interface Part {
 export const USUAL_CATEGORIES = `vital-signs laboratory social-history survey exam imaging procedure therapy activity
   sdoh functional-status disability-status cognitive-status clinical-test core-characteristics`.split(/\s+/);
 
+type Start = Pick<SearchRequest, 'since' | 'resume'>;
+
 const WHOLE: Listing = { whole: true };
+
+function isEmpty({ sightings, next }: Page): boolean {
+  return sightings.length === 0 && !next;
+}
 
 function together(listings: readonly Listing[]): Listing {
   return { whole: listings.every(({ whole }) => whole) };
 }
 
-/** Lists a part of the source in whichever way the source allows. */
+/** Some servers round the time that they are asked for. */
+export const ROUNDING_MS = 1000;
+
+/**
+ * Lists a part of the source in whichever way the source allows. Some servers answer a search that they do not
+ * understand with no results, so an empty answer counts only once the same kind of search has found something.
+ */
 export class Lister {
   /** Once the source has shown that it demands a category: those that it knows. */
   private demanded: readonly string[] | undefined;
+  /** What may go before a patient's id in a search. One is left once it has found results. */
+  private prefixes: readonly string[] = ['', 'Patient/'];
+  /** For each type that it is known of, whether a search by `_lastUpdated` finds what it should. */
+  private readonly timeWorks = new Map<string, boolean>();
 
   constructor(
     private readonly source: Source,
@@ -34,7 +52,17 @@ export class Lister {
     return this.searcher.search({ type, since, history: true }, visit);
   }
 
-  async list(part: Part, visit: Visit, from: Pick<SearchRequest, 'since' | 'resume'> = {}): Promise<Listing> {
+  /** Whether the history shows anything from this time on. */
+  async historyShows(type: string, time: number): Promise<boolean> {
+    const page = await this.searcher.pager.peek({ type, history: true, since: time - ROUNDING_MS }, { _count: '1' });
+    return !page || !isEmpty(page);
+  }
+
+  searchesByTime(type: string): boolean {
+    return this.source.capabilities.hasLastUpdated(type) && this.timeWorks.get(type) !== false;
+  }
+
+  async list(part: Part, visit: Visit, from: Start = {}): Promise<Listing> {
     const { type, patient, category } = part;
     if (type === 'Patient' && patient) {
       const { sighting, clock } = await this.source.read({ type, id: patient });
@@ -45,9 +73,9 @@ export class Lister {
     }
     const search = (each: string | undefined): Promise<Listing> =>
       each === category
-        ? this.searcher.search({ type, query: { patient, category }, ...from }, visit)
+        ? this.search(part, from, visit)
         : // One bookmark cannot stand for several searches.
-          this.searcher.search({ type, query: { patient, category: each }, since: from.since }, (page) => visit(page));
+          this.search({ ...part, category: each }, { since: from.since }, (page) => visit(page));
     if (!patient || category) return search(category);
 
     if (this.demanded) {
@@ -62,6 +90,51 @@ export class Lister {
       if (from.since !== undefined || !hasStatus(error, MALFORMED)) throw error;
       return this.byUsualCategories(search, error);
     }
+  }
+
+  private async search({ type, patient, category }: Part, from: Start, visit: Visit): Promise<Listing> {
+    const listings: Listing[] = [];
+    for (const prefix of patient ? this.prefixes : ['']) {
+      const question = { type, query: { patient: patient && prefix + patient, category } };
+      let found = false;
+      try {
+        const since = from.since !== undefined && (await this.mayAskByTime(question)) ? from.since : undefined;
+        const listing = await this.searcher.search({ ...question, ...from, since }, (page, bookmark) => {
+          found ||= page.sightings.length > 0;
+          return visit(page, bookmark);
+        });
+        listings.push(listing);
+      } catch (error) {
+        if (listings.length === 0 || found || !hasStatus(error, DECLINED)) throw error;
+        this.prefixes = this.prefixes.filter((each) => each !== prefix || this.prefixes.length === 1);
+      }
+      if (found && patient) this.prefixes = [prefix];
+      if (found || !this.prefixes.some((each) => each.length > prefix.length)) break;
+    }
+    return together(listings);
+  }
+
+  /** Until that is known, it takes the newest resource that the question finds, and asks for it by its time. */
+  private async mayAskByTime(question: Question): Promise<boolean> {
+    const { type, query } = question;
+    const known = this.timeWorks.get(type);
+    if (known !== undefined) return known;
+    const { pager } = this.searcher;
+    const sample =
+      (await pager.peek(question, { _count: '1', _sort: '-_lastUpdated' })) ??
+      (await pager.peek(question, { _count: '1' }));
+    const [sighting] = sample?.sightings ?? [];
+    // The search itself will meet the refusal. Where there is nothing, asking for everything costs no more.
+    if (!sighting) return !sample;
+    if (query?.patient) this.prefixes = [query.patient.slice(0, query.patient.indexOf('/') + 1)];
+    const since = (sighting.stamp.time ?? ROUNDING_MS) - ROUNDING_MS;
+    const page = await pager.peek({ ...question, since }, { _count: '1' });
+    const works = !page || !isEmpty(page);
+    if (!works && !this.timeWorks.has(type)) {
+      this.warn(`The source's search for ${type}s by _lastUpdated misses what it has, so rounds read everything.`);
+    }
+    this.timeWorks.set(type, works);
+    return works;
   }
 
   private async byUsualCategories(search: (category: string) => Promise<Listing>, refusal: unknown): Promise<Listing> {

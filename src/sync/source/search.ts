@@ -37,6 +37,8 @@ interface Finding {
   readonly doubt?: Doubt;
   /** The listing was in order of time, so only what was last updated from this on can be missing. */
   readonly tail?: number;
+  /** Asked for one entry, the source gave one and no sign of the others. */
+  readonly cutsSilently?: boolean;
 }
 
 /** One search, across all of its windows. */
@@ -57,7 +59,7 @@ const MOST_READINGS = 5;
 class UnkeptWindow extends Error {}
 
 export class Searcher {
-  private readonly pager: Pager;
+  readonly pager: Pager;
   /** For each kind of listing, the most entries seen in one page and in one listing. No limit is lower. */
   private readonly records = new Map<string, { page: number; listing: number }>();
   private readonly withoutReverse = new Set<string>();
@@ -97,8 +99,8 @@ export class Searcher {
     const tally = new Tally(request.history === true);
     try {
       let options: Query | undefined;
+      let before = 0;
       for (let readings = 1; ; readings++) {
-        const before = tally.size;
         const finding = await this.read(request, options, tally, course);
         const windows = finding.doubt && course.divides && !options && windowsFor(request, finding, tally);
         if (windows) {
@@ -108,15 +110,16 @@ export class Searcher {
         }
         const { doubt } = finding;
         const uncounted = options !== undefined && options._count === undefined;
-        const gaveMore = uncounted && tally.size > before;
         let whole = !doubt || doubt === 'round';
-        if (doubt === 'unpaged' && uncounted) whole = await this.endsThere(request, tally, gaveMore, course);
+        if (doubt === 'unpaged' && uncounted)
+          whole = await this.endsThere(request, tally.reading.distinct, before, finding, course);
         if (whole || (uncounted && doubt !== 'skipped') || readings === MOST_READINGS) {
           course.found += tally.size;
           return whole;
         }
         // Some servers limit only the searches that name a `_count`.
         options = doubt === 'skipped' && !uncounted ? this.otherPages(request, tally, readings) : {};
+        before = tally.reading.distinct;
         tally.again();
       }
     } finally {
@@ -151,7 +154,7 @@ export class Searcher {
       return this.read(request, { ...options, _sort: undefined }, tally, course);
     }
     if (tally.size < (request.expected ?? 0) / 2) throw new UnkeptWindow();
-    course.firstLength ??= tally.size;
+    course.firstLength ??= tally.reading.distinct;
 
     const { reading } = tally;
     if (resume) {
@@ -163,9 +166,15 @@ export class Searcher {
     const kind = `${nameOf(request)} ${!options || options._count !== undefined}`;
     const { page = 0, listing = 0 } = this.records.get(kind) ?? {};
     this.records.set(kind, { page: Math.max(page, reading.largestPage), listing: Math.max(listing, reading.length) });
-    if (!tally.skippedNothing) return { doubt: reading.pages === 1 ? 'cut' : 'skipped' };
+    const isSound = tally.skippedNothing || (tally.wasOnlyPushedBack && (await this.hasGrown(request, tally)));
+    if (!isSound) return { doubt: reading.pages === 1 ? 'cut' : 'skipped' };
     if (reading.length < Math.max(2, reading.pages === 1 ? page : listing)) return {};
     return this.checkEnd(request, tally, last?.latest);
+  }
+
+  private async hasGrown(request: SearchRequest, tally: Tally): Promise<boolean> {
+    const page = await this.pager.peek(request, { _count: '1' });
+    return !!page?.sightings.some((sighting) => tally.isRecent(sighting));
   }
 
   /** Asks for one entry from the other end. The answer also shows whether the source says when there is more. */
@@ -184,18 +193,28 @@ export class Searcher {
     const mayHaveGrown = tally.total !== undefined || (other && tally.isRecent(other) && request.history);
     const hasMore = !mayHaveGrown && (page?.total ?? 0) > tally.size;
     if (hasMore || page?.sightings.some((sighting) => tally.missed(sighting))) return { doubt: 'cut', tail };
-    if (tally.reading.pages === 1 && !page?.next && page?.total === undefined) return { doubt: 'unpaged', tail };
-    return isRound(tally.size) ? { doubt: 'round', tail } : {};
+    if (tally.reading.pages === 1 && !page?.next && page?.total === undefined)
+      return { doubt: 'unpaged', tail, cutsSilently: page?.size === 1 };
+    return isRound(tally.reading.distinct) ? { doubt: 'round', tail } : {};
   }
 
-  /** For a source that gave no sign of more, even when asked for everything. */
-  private async endsThere(request: SearchRequest, tally: Tally, gaveMore: boolean, course: Course): Promise<boolean> {
+  /** For a source that gave no sign of more, even when asked for everything. `counted` is what it gave before. */
+  private async endsThere(
+    request: SearchRequest,
+    length: number,
+    counted: number,
+    { cutsSilently }: Finding,
+    course: Course,
+  ): Promise<boolean> {
     const count = await this.pager.peek(request, { _summary: 'count' });
-    if (count?.size === 0 && count.total !== undefined) return count.total <= tally.size;
+    if (count?.size === 0 && count.total !== undefined) return count.total <= length;
     // It dropped its limit along with `_count`, unless a higher one has taken its place.
-    if (gaveMore) return tally.size % 500 !== 0;
-    course.believed.add(tally.size);
-    return !isRound(tally.size);
+    if (length > counted) return length % 500 !== 0;
+    // A search can stand in for a history, so that gets no benefit of the doubt.
+    if (cutsSilently && request.history) return false;
+    course.believed.add(length);
+    const isLongest = [...this.records.values()].every(({ page }) => page <= length);
+    return !isRound(length) && !(cutsSilently && isLongest && length >= 20 && (length % 10 === 0 || length % 25 === 0));
   }
 
   /** Pages that end at other places, and every other time in the order of ids, which has no ties. */

@@ -101,7 +101,11 @@ export class Source {
       });
     };
     try {
-      return await this.http.get({ url: this.url(`${type}/${id}`), what, headers: FRESH }, read);
+      const url = this.url(`${type}/${id}`);
+      // The redirect to a survivor may name the source's internal host, as its links do.
+      const redirectTo = (location: string): URL | undefined =>
+        /^https?:[^?]*\/Patient\/[^/?]+$/.test(location) ? this.link(location, url) : undefined;
+      return await this.http.get({ url, what, headers: FRESH, redirectTo }, read);
     } catch (error) {
       if (hasStatus(error, ABSENT) && !error.circumstances.webPage) return { sighting: { type, id, stamp: {} } };
       throw error;

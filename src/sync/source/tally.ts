@@ -4,6 +4,9 @@ import { KeySet } from '../key-set.ts';
 import type { Page } from './page.ts';
 import { idOrDigest, type Sighting } from './sighting.ts';
 
+/** A resource's mark is the last reading that had it, times this, plus its place in that reading. */
+const PLACES = 2 ** 32;
+
 /** One reading of a listing, from its first page to its last. */
 export class Reading {
   pages = 0;
@@ -12,6 +15,8 @@ export class Reading {
   largestPage = 0;
   distinct = 0;
   repeats = 0;
+  /** Whether some page repeated entries other than by beginning with the end of the pages before it. */
+  jumbled = false;
   /** How many of its resources the reading before it had too. */
   confirmed = 0;
   /** How many that reading lacked, though they are not known to have come since. */
@@ -71,13 +76,24 @@ export class Tally {
     reading.largestPage = Math.max(reading.largestPage, page.size);
     reading.partial ||= page.partial === true;
     if (page.total !== undefined) reading.leastTotal = Math.min(reading.leastTotal ?? Infinity, page.total);
-    for (const sighting of page.sightings) {
+    let repeated: number | undefined;
+    for (const [i, sighting] of page.sightings.entries()) {
       const { time } = sighting.stamp;
-      const lastReading = this.seen.add(this.keyOf(sighting), this.readings);
-      if (lastReading === this.readings) reading.repeats++;
-      else reading.distinct++;
+      const [key, place] = [this.keyOf(sighting), this.readings * PLACES + reading.distinct];
+      const mark = this.seen.add(key, place);
+      const lastReading = mark === undefined ? undefined : Math.floor(mark / PLACES);
+      const repeat = lastReading === this.readings ? mark : undefined;
+      if (repeated === undefined ? repeat !== undefined && i > 0 : (repeat ?? place) !== repeated + 1)
+        reading.jumbled = true;
+      repeated = repeat;
+      if (repeat !== undefined) {
+        this.seen.add(key, repeat);
+        reading.repeats++;
+        continue;
+      }
+      reading.distinct++;
       if (lastReading === this.readings - 1) reading.confirmed++;
-      else if (lastReading !== this.readings && !this.isRecent(sighting)) reading.surprises++;
+      else if (!this.isRecent(sighting)) reading.surprises++;
       if (lastReading !== undefined) continue;
       if (time !== undefined) this.times.push(time);
       if (isBlank || (time === undefined ? this.isHistory : time < (this.began ?? 0))) this.known++;
@@ -102,6 +118,11 @@ export class Tally {
     if (reading.pages === 1 || (this.isHistory && reading.repeats === 0)) return true;
     // Pages that repeat entries have no firm order, so two readings could agree by chance.
     return this.agrees && this.agreements >= (reading.repeats > 0 ? 1 : 0);
+  }
+
+  /** Entries that are added to a history meanwhile push its pages back. That repeats entries, and skips none. */
+  get wasOnlyPushedBack(): boolean {
+    return this.isHistory && !this.reading.jumbled && !this.reading.isShort;
   }
 
   /** Begins another reading. One that broke off is no witness for the next. */

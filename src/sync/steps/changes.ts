@@ -19,6 +19,7 @@ export interface Pass {
   readonly refusals: Refusals;
 }
 
+const INSTEAD = 'Searches are used instead, so only a verification finds deletes.';
 /** The first may have been for a missing category. */
 const REFUSALS_BELIEVED = 2;
 
@@ -43,6 +44,15 @@ export class Changes {
     return !this.hasHistory('Observation') && !this.hasLastUpdated('Observation');
   }
 
+  /** A source may offer a history and keep none. After a first load, it must show the newest result that was loaded. */
+  async checkHistory(): Promise<void> {
+    const { copy, lister, turn, reporter } = this.work;
+    if (!this.hasHistory('Observation') || copy.newestResult === undefined) return;
+    if (await lister.historyShows('Observation', copy.newestResult)) return;
+    await turn.save({ emptyHistory: true });
+    reporter.warn(`The source's history does not show the results that it has. ${INSTEAD}`);
+  }
+
   trustHistoryAgain(): void {
     this.distrusted.clear();
   }
@@ -58,19 +68,18 @@ export class Changes {
   }
 
   private hasHistory(type: string): boolean {
-    return (
-      this.work.source.capabilities.hasHistory(type) && !this.withoutHistory.has(type) && !this.distrusted.has(type)
-    );
+    const { source, turn } = this.work;
+    const isSetAside = turn.state.emptyHistory || this.withoutHistory.has(type) || this.distrusted.has(type);
+    return source.capabilities.hasHistory(type) && !isSetAside;
   }
 
   private hasLastUpdated(type: string): boolean {
-    return this.work.source.capabilities.hasLastUpdated(type) && (this.timeRefusals.get(type) ?? 0) < REFUSALS_BELIEVED;
+    return this.work.lister.searchesByTime(type) && (this.timeRefusals.get(type) ?? 0) < REFUSALS_BELIEVED;
   }
 
   /** False if the source declines, or its history may not be whole. */
   private async byHistory(type: string, time: number, pass: Pass): Promise<boolean> {
     const { lister, copy, reporter, turn } = this.work;
-    const instead = 'Searches are used instead, so only a verification finds deletes.';
     const withdrawn = new KeySet();
     let answered = false;
     try {
@@ -82,12 +91,12 @@ export class Changes {
       if (whole) return true;
       await turn.oweVerification();
       this.distrusted.add(type);
-      reporter.warn(`The pages of the source's history of ${type}s may skip entries. ${instead}`);
+      reporter.warn(`The pages of the source's history of ${type}s may skip entries. ${INSTEAD}`);
     } catch (error) {
       // A web page comes from a proxy, which says nothing of what the source offers.
       if (answered || !hasStatus(error, DECLINED) || error.circumstances.webPage) throw error;
       this.withoutHistory.add(type);
-      reporter.warn(`${error.message} ${instead}`);
+      reporter.warn(`${error.message} ${INSTEAD}`);
     } finally {
       withdrawn.close();
     }

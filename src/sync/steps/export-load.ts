@@ -29,10 +29,12 @@ interface Job {
   readonly stored: number;
   /** A digest of what was followed when it began. */
   readonly scope?: string;
+  readonly beganAt?: number;
 }
 
 /** What a finished export held. */
 interface Exported {
+  readonly beganAt: number;
   readonly manifest: Manifest;
   /** Everyone who has a Patient or a result in it. */
   readonly patients: Set<string>;
@@ -120,7 +122,6 @@ export class Exports {
   private async runWhole(take: ((batch: Sighting[]) => Promise<void>) | undefined, listed?: KeySet): Promise<Exported> {
     const { source, copy, turn, parts } = this.work;
     const { group } = source.settings;
-    const beganAt = Date.now();
     const followed = new Set<string>();
     if (take && group) {
       copy.coverage.patients = followed;
@@ -132,6 +133,7 @@ export class Exports {
       await take?.(batch);
     };
     const exported = await this.run(group ?? '', admit, { resumes: false, listed });
+    const { beganAt } = exported;
     const { hasErrors } = exported.manifest;
     this.doubt = hasErrors ? new SourceError('The export reports errors, so the copy may be incomplete.') : undefined;
     const earlier = hasErrors ? parts.begun.flatMap(({ patient }) => patient ?? []) : [];
@@ -185,6 +187,7 @@ export class Exports {
     let job = saved && (saved.scope ?? scope) === scope ? { ...saved, scope } : undefined;
     if (job && !resumes) job.stored = 0;
 
+    const resumedAt = Date.now();
     const seen = listed ?? new KeySet();
     const found = {
       patients: new Set<string>(),
@@ -205,7 +208,7 @@ export class Exports {
       for (;;) {
         const before = job?.stored ?? 0;
         try {
-          job ??= { statusUrl: await startExport(source), stored: 0, scope };
+          job ??= { beganAt: Date.now(), statusUrl: await startExport(source), stored: 0, scope };
           await saveJob(keyValues, job);
           reporter.note('Waiting for the source to make its export.');
           const manifest = await manifestOf(source, job.statusUrl);
@@ -216,7 +219,7 @@ export class Exports {
           }
           await saveJob(keyValues, undefined);
           this.failedJobs = 0;
-          return { manifest, ...found };
+          return { manifest, beganAt: job.beganAt ?? resumedAt, ...found };
         } catch (error) {
           if (!(error instanceof SourceError) || hasStatus(error, PASSING)) throw error;
           // The files' URLs may just have expired, and the manifest gives new ones.

@@ -68,6 +68,8 @@ export class Rounds {
       refusals = await load(work);
     } while (await this.foundMerges(named));
 
+    if (!turn.state.lastListing) await this.changes.checkHistory();
+
     const began = Date.now();
     const { since, paged } = turn.state;
     const short =
@@ -102,7 +104,10 @@ export class Rounds {
       `The source offers no search, so only a new export shows changes. A server asks for one every ${spoken(this.intervalMs)}.`,
     );
     const doubt = exports.doubt;
-    await this.finish(began, doubt, { verifyOwed: undefined, ...(!doubt && { verifiedAt: began }) });
+    await this.finish(exports.last?.beganAt ?? began, doubt, {
+      verifyOwed: undefined,
+      ...(!doubt && { verifiedAt: began }),
+    });
     if (doubt) throw doubt;
   }
 
