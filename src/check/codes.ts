@@ -129,7 +129,9 @@ function valuesDiffer(a: Spelling, b: Spelling): boolean {
   if (a.units.length === 0 || b.units.length === 0) return a.units.length !== b.units.length;
   if (!mayMeasureAlike(a, b)) return true;
   const inOneUnit = new Set([...a.units, ...b.units].map(({ name }) => name)).size === 1;
-  const isFarBelow = (low: Spelling, high: Spelling): boolean => low.most > 0 && high.least > 3 * low.most;
+  // One or two values say little of a test's usual size.
+  const factor = Math.min(a.count, b.count) < 3 ? 20 : 3;
+  const isFarBelow = (low: Spelling, high: Spelling): boolean => low.most > 0 && high.least > factor * low.most;
   return inOneUnit && (isFarBelow(a, b) || isFarBelow(b, a));
 }
 
@@ -221,8 +223,10 @@ function isSplit(survey: Survey, a: Spelling, b: Spelling, umbrellas: readonly s
 /** Its coding that the fewest labels have. A broader one could draw other tests into the mapping. */
 function mostSpecific(survey: Survey, code: Code, umbrellas: readonly string[]): Coding | undefined {
   const breadth = (coding: Coding): number =>
-    survey.all<{ labels: number }>('SELECT count(*) AS labels FROM codings WHERE key = ?', codingKey(coding))[0]
-      ?.labels ?? 0;
+    survey.all<{ labels: number }>(
+      'SELECT count(*) AS labels FROM (SELECT 1 FROM codings WHERE key = ? LIMIT 100)',
+      codingKey(coding),
+    )[0]?.labels ?? 0;
   return ownCodings(code, umbrellas).sort((a, b) => breadth(a) - breadth(b))[0];
 }
 

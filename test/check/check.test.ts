@@ -69,10 +69,8 @@ describe('a coding with many tests', () => {
   });
 
   it('is not one test that has had several names', async () => {
-    const names = ['Heart rate', 'Pulse', 'Herzfrequenz', 'HR'];
-    expect(await check(names.map((name, i) => result(`${i}`, named(name, 'x'), i + 1, 60 + 20 * i, '/min')))).toEqual(
-      {},
-    );
+    const names = ['CRP', 'C-reactive protein', 'PCR'];
+    expect(await check(names.map((name, i) => result(`${i}`, named(name, 'x'), i + 1, 10 ** i, 'mg/L')))).toEqual({});
   });
 });
 

@@ -32,9 +32,9 @@ test.skipIf(!hasHistory)('a follower goes on from its saved progress', async () 
     code: 0,
     stdout: '1 created, 1 updated, 0 deleted, 0 rejected\n',
   });
-  // A new load would have fetched these again.
   expect(sent).toEqual(expect.arrayContaining(['a0', 'new']));
-  expect(sent.filter((id) => /^[abc][1-3]$/.test(id)).length).toBeLessThan(9);
+  // A new load would have fetched these again.
+  expect(sent.filter((id) => /^[abc][1-3]$/.test(id))).toEqual([]);
   const backend = await openBackend(store.settings, () => {});
   expect(await contentsOf(backend).finally(() => backend.close())).toEqual(source.contents());
 });

@@ -1,6 +1,7 @@
 // Each released program writes a store and answers some requests. This one must open it and give the same answers.
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { Deadline } from '../../src/storage/deadline.ts';
+import { openBackend } from '../../src/storage/open-backend.ts';
 import { withMongodb, withSqlite } from '../faults/support/stores.ts';
 import { type ScratchStore, scratchStore } from '../support/backends.ts';
 import { FORMATS, hasHistory } from '../support/released.ts';
@@ -58,9 +59,45 @@ const OVERSIZED = [
   },
 ];
 
+const many = <T>(make: (i: number) => T) => Array.from({ length: 20_000 }, (_, i) => make(i));
+const REPLACES = 'http://hl7.org/fhir/StructureDefinition/observation-replaces';
+const replacing = (id: string) => ({ url: REPLACES, valueReference: { reference: `Observation/${id}` } });
+const replacedBy = (id: string) => ({ type: 'replaced-by', other: { reference: `Patient/${id}` } });
+const mapping = (equivalence: string) => [
+  { source: LOINC, target: LOINC, element: [{ code: 'h', target: [{ code: 'i', equivalence }] }] },
+];
+
+/** Formats 1 and 2 stored these without reading the elements that matter here, so they may also be huge or malformed. */
+const UNREAD = [
+  { resourceType: 'Patient', id: 'retired', link: [replacedBy('kept')] },
+  result('of-retired', 'retired', 'h', 1),
+  result('replaced', 'kept', 'j', 2),
+  result('replacing', 'kept', 'j', 1, { extension: [replacing('replaced')] }),
+  {
+    resourceType: 'ValueSet',
+    id: 'set',
+    url: 'urn:set',
+    compose: { include: [{ system: LOINC, concept: [{ code: 'h' }] }] },
+  },
+  { resourceType: 'ConceptMap', id: 'map', status: 'active', group: mapping('equivalent') },
+  { resourceType: 'ConceptMap', id: 'malformed', status: 'active', group: [{ element: [{ code: 'z', target: 7 }] }] },
+  { resourceType: 'ValueSet', id: 'malformed', url: long, compose: 'all' },
+  { resourceType: 'Patient', id: 'much-merged', link: many((i) => replacedBy(`absent-${i}`)) },
+  result('much-replacing', 'oversized', 'k', 1, { extension: many((i) => replacing(`absent-${i}`)) }),
+  // Three bytes for each character, at the limit on a code, with all that the index now adds to it.
+  result('longest', 'oversized', '', 1, {
+    code: { text: '語'.repeat(9900) },
+    valueQuantity: undefined,
+    focus: [{ display: '語'.repeat(500) }],
+    bodySite: { text: '語'.repeat(500) },
+    category: undefined,
+  }),
+];
+
 const IMPORTED = [
   ...BULK,
   ...OVERSIZED,
+  ...UNREAD,
   {
     resourceType: 'Patient',
     id: 'p0',
@@ -205,6 +242,8 @@ describe.skipIf(!hasHistory).each(FORMATS)('a store of format %i', (format) => {
     } finally {
       await released.kill();
     }
+    // A command that must change nothing does not upgrade it.
+    await expect(openBackend({ ...store.settings, asItIs: true }, () => {})).rejects.toThrow(/has an older format/);
     server = await testServer({ store, env: ENV });
   }, 300_000);
   afterAll(async () => {
@@ -249,6 +288,18 @@ describe.skipIf(!hasHistory).each(FORMATS)('a store of format %i', (format) => {
     expect(await idsOf('Patient?family=angs&birthdate=1970-01-02')).toEqual(['p0']);
     expect(await idsOf('Observation?_id=bulk-10&_revinclude=Provenance:target')).toEqual(['bulk-10', 'origin']);
     expect(await idsOf('Observation/$lastn?patient=staged&code=a')).toEqual(['corrected']);
+  });
+
+  test('merges, terminology and corrections that were only stored now count', async () => {
+    expect(await idsOf('Observation?patient:mdm=kept&code:in=urn:set')).toEqual(['of-retired']);
+    expect(await idsOf('Observation/$lastn?patient=retired&code=i')).toEqual(['of-retired']);
+    expect(await idsOf('Observation/$lastn?patient=kept&code=j')).toEqual(['replacing']);
+    const { lastnObservations } = await server.query('{ lastnObservations(subject: "oversized") { latest { id } } }');
+    expect(lastnObservations.map(({ latest }: any) => latest.id).sort()).toEqual([
+      'longest',
+      'much-replacing',
+      'oversized',
+    ]);
   });
 
   test('versions go on from where they were, also after a delete', async () => {
