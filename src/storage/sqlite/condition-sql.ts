@@ -3,9 +3,11 @@ import {
   allOf,
   type CodingsTest,
   type Condition,
+  hasFact,
   hasToken,
   type Leaf,
   leavesOf,
+  matchesWith,
   oneOf,
   type Token,
 } from '../../fhir/search/condition.ts';
@@ -32,8 +34,14 @@ const SERIES_IDS =
 function conditionSql(condition: Condition): Sql {
   const values: SqlValue[] = [];
   const write = (each: Condition): string => {
+    // A call out of SQLite costs more than most tests, so all that tests only facts is one call.
+    const leaves = leavesOf(each);
+    if (leaves.length > 0 && leaves.every(({ kind }) => kind === 'fact')) {
+      values.push(factConditions.push(each) - 1);
+      return 'passes_facts(o.facts, ?)';
+    }
     if (!('of' in each)) {
-      const [text, ...bound] = leafSql(each);
+      const [text, ...bound] = leafSql(each as Exclude<Leaf, { kind: 'fact' }>);
       values.push(...bound);
       return text;
     }
@@ -55,7 +63,7 @@ function split(condition: Condition, test: (part: Condition) => boolean): [Condi
   return [parts.filter(test), allOf(parts.filter((part) => !test(part)))];
 }
 
-function leafSql(leaf: Leaf): [string, ...SqlValue[]] {
+function leafSql(leaf: Exclude<Leaf, { kind: 'fact' }>): [string, ...SqlValue[]] {
   switch (leaf.kind) {
     case 'token': {
       const { field, system, code } = leaf;
@@ -66,8 +74,6 @@ function leafSql(leaf: Leaf): [string, ...SqlValue[]] {
     }
     case 'codings':
       return [`has_coding(${SHARED_FIELDS.has(leaf.field) ? KIND_TEXT : 'o.tokens'}, ?)`, numberOf(leaf)];
-    case 'fact':
-      return ['has_fact(o.facts, ?)', JSON.stringify(leaf)];
     case 'range':
       return [`${COLUMNS[leaf.column]} BETWEEN ? AND ?`, leaf.from, leaf.to];
     case 'id':
@@ -115,15 +121,32 @@ export function across({ subjects, condition }: WideSelection): Condition {
 }
 
 /** The parts of a selection share their conditions. */
-const WRITTEN = new WeakMap<Condition, Sql>();
+let written = new WeakMap<Condition, Sql>();
+/** SQL names these by their positions, since a text would be copied and looked up again for each row. */
+let factConditions: Condition[] = [];
+
+/** Call it when a query has ended. The SQL that was written for it is then of no more use. */
+export function forgetConditions(): void {
+  written = new WeakMap();
+  factConditions = [];
+}
+
+/** The SQL function `passes_facts`. `beforeTest` hears how long a text each test will search. */
+export function passesFacts(text: string, condition: number, beforeTest: (characters: number) => void): boolean {
+  const facts = text.split('\n');
+  return matchesWith(factConditions[condition] as Condition, (leaf) => {
+    beforeTest(text.length);
+    return leaf.kind === 'fact' && hasFact(facts, leaf.field, leaf.parts);
+  });
+}
 
 /** The condition, with a look at the clock at one row in 61. A prime, as one code's rows are often evenly spaced. */
 export function timed(condition: Condition): Sql {
-  let sql = WRITTEN.get(condition);
+  let sql = written.get(condition);
   if (!sql) {
     const { text, values } = conditionSql(condition);
     sql = { text: `(o.key % 61 OR in_time()) AND ${text}`, values };
-    WRITTEN.set(condition, sql);
+    written.set(condition, sql);
   }
   return sql;
 }

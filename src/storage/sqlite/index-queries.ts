@@ -1,5 +1,3 @@
-import { memoize } from '../../fhir/memoize.ts';
-import { hasFact, type Leaf } from '../../fhir/search/condition.ts';
 import { weightOf } from '../budget.ts';
 import { Deadline } from '../deadline.ts';
 import { indexMissing } from '../format.ts';
@@ -17,7 +15,7 @@ import type {
   Selection,
   WideSelection,
 } from '../observation-index.ts';
-import { across, hasCoding, timed } from './condition-sql.ts';
+import { across, forgetConditions, hasCoding, passesFacts, timed } from './condition-sql.ts';
 import type { Connection } from './connection.ts';
 import { parseKind } from './kinds.ts';
 import { lastN } from './last-n.ts';
@@ -29,7 +27,8 @@ import { partsOf, type Reading } from './selection-parts.ts';
 import { INDEX_STATE } from './tables.ts';
 import { Texts } from './texts.ts';
 
-const parseFactTest: (json: string) => Extract<Leaf, { kind: 'fact' }> = memoize(JSON.parse);
+/** Facts are searched for about a millisecond between looks at the clock. */
+const CHARACTERS_BETWEEN_CHECKS = 100_000;
 
 export type Query = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels' | 'screen';
 export type QueryInput<Q extends Query> = Parameters<IndexQueries[Q]>[0];
@@ -51,11 +50,16 @@ export class IndexQueries {
       return 1;
     });
     connection.database.function('has_coding', (text, test) => Number(hasCoding(text as string, test as number)));
-    connection.database.function('has_fact', (facts, test) => {
+    let searched = 0;
+    const beforeTest = (characters: number): void => {
+      searched += characters + 1;
+      if (searched < CHARACTERS_BETWEEN_CHECKS) return;
+      searched = 0;
       this.deadline.check();
-      const { field, parts } = parseFactTest(test as string);
-      return Number(hasFact((facts as string).split('\n'), field, parts));
-    });
+    };
+    connection.database.function('passes_facts', (facts, condition) =>
+      Number(passesFacts(facts as string, condition as number, beforeTest)),
+    );
   }
 
   /** Answers all the inputs from one moment of the store. */
@@ -64,15 +68,19 @@ export class IndexQueries {
     this.hitsSoFar = 0;
     this.histories = new Map();
     const answer = this[query] as (input: QueryInput<Q>) => QueryOutput<Q>;
-    return this.connection.read(() => {
-      this.checkComplete();
-      return inputs.map((input) => {
-        deadline.check();
-        const output = answer.call(this, input);
-        deadline.budget.spend(weightOf(output));
-        return output;
+    try {
+      return this.connection.read(() => {
+        this.checkComplete();
+        return inputs.map((input) => {
+          deadline.check();
+          const output = answer.call(this, input);
+          deadline.budget.spend(weightOf(output));
+          return output;
+        });
       });
-    });
+    } finally {
+      forgetConditions();
+    }
   }
 
   checkComplete(): void {

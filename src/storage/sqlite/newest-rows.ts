@@ -1,6 +1,7 @@
-// Reads the newest rows of a selection's parts, from the index on subject, kind and time alone.
+// Reads the newest rows of a selection's parts, by the index on subject, kind and time.
 import { addTo } from '../../fhir/multimap.ts';
-import { ALWAYS } from '../../fhir/search/condition.ts';
+import { ALWAYS, type Condition } from '../../fhir/search/condition.ts';
+import { timed } from './condition-sql.ts';
 import { rowsOf } from './part-rows.ts';
 import type { Part, Reading } from './selection-parts.ts';
 
@@ -20,19 +21,26 @@ const SHORT_HISTORY = 10;
 const OF_KINDS = `SELECT o.key, o.time, o.kind FROM json_each(?) k CROSS JOIN observations o
   INDEXED BY observations_by_subject_kind_time ON o.subject = ? AND o.kind = k.value`;
 
-/** Most of a patient's codes have few Observations. One statement reads all of those, and only the others seek. */
+/** Most of a patient's codes have few Observations. One statement reads all of those that share a test, and the others seek. */
 export function rowReader({ connection, deadline }: Reading, parts: readonly Part[]): ReadRows {
-  const isShort = ({ history, test, excluded }: Part): boolean =>
-    history.count <= SHORT_HISTORY && test === ALWAYS && excluded.length === 0;
-  const short = parts.filter(isShort);
-  const byKind = new Map<number, Row[]>();
-  if (short[0]) {
-    const kinds = JSON.stringify([...new Set(short.map(({ history }) => history.id))]);
-    for (const row of connection.rows<Row>(OF_KINDS, kinds, short[0].history.subject)) addTo(byKind, row[2], row);
-  }
+  const isShort = ({ history, excluded }: Part): boolean => history.count <= SHORT_HISTORY && excluded.length === 0;
+  const byTest = new Map<Condition, Map<number, Row[]>>();
+  const shortRows = ({ history, test }: Part): Row[] => {
+    let byKind = byTest.get(test);
+    if (!byKind) {
+      byKind = new Map();
+      byTest.set(test, byKind);
+      const alike = parts.filter((part) => part.test === test && isShort(part));
+      const kinds = JSON.stringify([...new Set(alike.map((part) => part.history.id))]);
+      const where = test === ALWAYS ? { text: '1', values: [] } : timed(test);
+      const rows = connection.rows<Row>(`${OF_KINDS} WHERE ${where.text}`, kinds, history.subject, ...where.values);
+      for (const row of rows) addTo(byKind, row[2], row);
+    }
+    return byKind.get(history.id) ?? [];
+  };
   const rowsBetween = (part: Part, from: number, to: number, limit: number): Row[] => {
     if (isShort(part)) {
-      const within = byKind.get(part.history.id)?.filter((row) => row[1] >= from && row[1] <= to) ?? [];
+      const within = shortRows(part).filter((row) => row[1] >= from && row[1] <= to);
       return within.sort((a, b) => b[1] - a[1]).slice(0, limit);
     }
     deadline.check();
