@@ -38,9 +38,9 @@ export class RequestContext {
   readonly pace: Pace;
   readonly store: ResourceStore;
   readonly index: ObservationIndex;
-  readonly definitions: Definitions;
-  readonly terminology: Terminology;
-  readonly persons: Persons = new Persons(this);
+  definitions: Definitions;
+  terminology: Terminology;
+  persons: Persons = new Persons(this);
   private relationLoader: DataLoader<readonly string[], null> | undefined;
   readonly assessor: Assessor = new Assessor(this);
   private readonly indexLoaders = new Map<BatchedMethod, DataLoader<unknown, unknown>>();
@@ -164,6 +164,14 @@ export class RequestContext {
       { cache: false, batchScheduleFn: this.pace.schedule },
     );
     await this.relationLoader.load(subjects);
+  }
+
+  /** For after a write. A transaction tries its reads beforehand too, and what they learned may no longer hold. */
+  forgetRelations(): void {
+    this.persons = new Persons(this);
+    this.terminology = new Terminology(this);
+    this.definitions = new Definitions(this.store, this.deadline, this.terminology, this.pace);
+    for (const [key, { subject }] of this.warned) if (subject !== undefined) this.warned.delete(key);
   }
 
   private rememberRelations(relations: Relations): void {

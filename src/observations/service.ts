@@ -266,7 +266,9 @@ export class ObservationService {
     return this.trail.record('write', async (note) => {
       note(namedByWrites(this.context, requests));
       await checkWritable(this.keyValues, requests, this.context.deadline);
-      return transact(this.context, requests, note);
+      const results = await transact(this.context, requests, note);
+      this.context.forgetRelations();
+      return results;
     });
   }
 

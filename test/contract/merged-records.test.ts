@@ -191,6 +191,30 @@ describe('links', () => {
     expect(await seen()).toBe('x.a1');
   });
 
+  it('count for the reads of the transaction that writes them', async () => {
+    await server.save(result('m', 'a', 1), result('n', 'a', 2));
+    const reading = async (url, resource) => {
+      const entry = [{ request: { method: 'GET', url } }, { request: { method: 'PUT', url: 'Patient/n' }, resource }];
+      const { body, warning } = await send(
+        server,
+        'fhir',
+        JSON.stringify({ resourceType: 'Bundle', type: 'transaction', entry }),
+      );
+      return [ids({ body: body.entry[0].resource }), warning];
+    };
+    expect(await reading('Observation/$lastn?patient:mdm=m', patient('n', { replaces: 'm' }))).toEqual(['n.a2', null]);
+    expect(await reading('Observation/$lastn?patient=m', patient('n'))).toEqual(['m.a1', null]);
+  });
+
+  it('are listed for a ward in a header that stays short', async () => {
+    const beds = times(60, (i) => `crowd${i}`);
+    await server.save(...beds.map((bed) => patient(bed, { replaces: `${bed}-old` })));
+    const { warning } = await rest(`Observation/$lastn?patient=${beds}`);
+    const left = Number(/do not fit in this header: (\d+)/.exec(warning)[1]);
+    expect(warning.match(/is merged with/g).length + left).toBe(60);
+    expect(warning.length).toBeLessThan(3500);
+  });
+
   it('are found from a Patient that the server gave its id', async () => {
     const [{ key }] = await server.save(patient(undefined, { replaces: 'before' }));
     expect(await recordsOf(key.id)).toEqual([`Patient/${key.id}`, 'Patient/before']);
