@@ -3,6 +3,7 @@ import { LastnError } from '../fhir/errors.ts';
 import type { JsonObject } from '../fhir/json.ts';
 import { type ResourceKey, referenceTo } from '../fhir/references.ts';
 import { subjectOf } from '../fhir/subject.ts';
+import type { Budget } from '../storage/budget.ts';
 
 export type AuditAction = 'lastn' | 'statistics' | 'codes' | 'worklist' | 'search' | 'read' | 'write';
 
@@ -36,6 +37,9 @@ export function wellFormed(read: () => string): string | undefined {
   }
 }
 
+/** What a call of the service holds while it waits for the backend: its promises, closures and lists. */
+const BYTES_PER_CALL = 4096;
+
 interface Running {
   readonly action: AuditAction;
   readonly noted: string[];
@@ -47,12 +51,17 @@ export class AuditTrail {
 
   private readonly running = new Set<Running>();
 
+  /** Every call of the service passes here, so this is also where it is paid for. */
+  constructor(private readonly budget: Budget) {}
+
   /** `work` notes each subject as soon as it knows it, so that a refusal names whom it concerned. */
   async record<T>(action: AuditAction, work: (note: Note) => Promise<T>): Promise<T> {
     const running: Running = { action, noted: [] };
     this.running.add(running);
     let outcome = 'success';
+    const held = this.budget.part();
     try {
+      held.spend(BYTES_PER_CALL);
       return await work((subjects) => {
         for (const subject of subjects) if (subject) running.noted.push(subject);
       });
@@ -60,6 +69,7 @@ export class AuditTrail {
       outcome = error instanceof LastnError ? error.kind : 'error';
       throw error;
     } finally {
+      held.release();
       this.end(running, outcome);
     }
   }

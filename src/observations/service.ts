@@ -43,12 +43,13 @@ export interface LastNQuery extends LastNOptions {
 export class ObservationService {
   private readonly context: RequestContext;
   private readonly keyValues: Backend['keyValues'];
-  private readonly trail = new AuditTrail();
+  private readonly trail: AuditTrail;
   private readonly statisticsOfAnswers = new Map<GroupedQuery, Map<string, Promise<Map<CodeGroup, Statistics[]>>>>();
 
   constructor(backend: Backend, settings: ServiceSettings, access = Access.EVERYTHING, deadline = Deadline.NONE) {
     this.context = new RequestContext(backend, settings, access, deadline);
     this.keyValues = backend.keyValues;
+    this.trail = new AuditTrail(deadline.budget);
   }
 
   /** What the request has read and written so far. */

@@ -98,19 +98,20 @@ describe('the parsers', () => {
 describe('the server', () => {
   let s: TestServer;
   beforeAll(async () => {
-    s = await testServer({ env: { LASTN_MAX_REQUEST_BYTES: String(BUDGET) } });
+    // The budget must end a request, however slow the machine is.
+    s = await testServer({ env: { LASTN_MAX_REQUEST_BYTES: String(BUDGET), LASTN_REQUEST_TIMEOUT_MS: '170000' } });
     await s.save(...PANEL, ...ODDITIES, ...series(SECONDS ? 5000 : 200));
     for (let i = 0; i < (SECONDS ? 6 : 1); i++) {
       await s.save(
         ...waveforms(SECONDS ? 10 : 3).map((each) => ({ ...each, id: `wave${i || ''}${each.id.slice(4)}` })),
       );
     }
-  });
+  }, timeout);
   afterAll(() => s.close());
 
   /** It keeps only the start of the reply, as this process's heap is the server's too. Of a stream it reads one event. */
   async function answered(path: string, init: RequestInit, seed: number) {
-    const started = performance.now();
+    const started = process.cpuUsage();
     const response = await fetch(s.url + path, init);
     const isStream = response.headers.get('content-type')?.includes('event-stream');
     let [start, bytes] = ['', 0];
@@ -119,8 +120,9 @@ describe('the server', () => {
       if (start.length < 2000) start += Buffer.from(chunk.subarray(0, 2000)).toString();
       if (isStream && start.includes('data: ') && chunk.at(-1) === 10) break;
     }
-    const seconds = (performance.now() - started) / 1000;
-    if (SECONDS && seconds > 10) console.log(`FUZZ_SEED=${seed} took ${seconds.toFixed(1)} s: ${start.slice(0, 200)}`);
+    const seconds = process.cpuUsage(started).user / 1e6;
+    if (SECONDS && seconds > 5)
+      console.log(`FUZZ_SEED=${seed} took ${seconds.toFixed(1)} s of CPU: ${start.slice(0, 200)}`);
     const about = `${path.slice(0, 300)} ${String(init.body).slice(0, 500)}: ${start.slice(0, 300)}`;
     expect(
       s.logs.splice(0).flatMap(({ error }) => error ?? []),

@@ -98,7 +98,11 @@ it('refuses a large request while others fill the memory, and lets a small one t
 it('keeps a server with a heap of 256 MB alive, with no setting', async ({ onTestFinished }) => {
   const lastn = await spawnLastn(['serve'], { env: { ...s.store.env, NODE_OPTIONS: '--max-old-space-size=256' } });
   onTestFinished(async () => void (await lastn.stop()));
-  for (const query of [pingPong(9), JSON_1000_TIMES]) {
+  for (const query of [
+    pingPong(9),
+    JSON_1000_TIMES,
+    `{ patient(id: "p") { link { other { ${aliased(990, 'resource { __typename }')} } } } }`,
+  ]) {
     expect((await send(lastn, '/graphql', { body: { query } })).json).toMatchObject({ errors: REFUSAL });
   }
   const body = `{"resourceType":"Observation","id":"a","note":[${'{},'.repeat(20_000_000)}{}]}`;
