@@ -32,7 +32,7 @@ it('has an operation that follows a ward', async () => {
   expect((await stream.next()).data.subjects).toHaveLength(2);
   const time = await measure('demo-2');
   expect((await stream.next()).data.subjects).toMatchObject([
-    { reference: 'Patient/demo-2', lastnObservations: [{ latest: { time } }] },
+    { reference: 'Patient/demo-2', lastnObservations: [{ current: { time } }] },
   ]);
 });
 
