@@ -47,7 +47,7 @@ export async function dryRun(settings: SourceSettings, say: Say, signal: AbortSi
   const exportRest = spoken(restAfter(settings, 0, HOUR));
   const untried = source.capabilities.mentionsExport ? 'which it says it offers' : 'which it does not say it offers';
   const exporting = `By $export of ${group ? 'the Group' : 'the server'}, ${untried}. None was started.`;
-  if (byExport && source.capabilities.lacksObservations) {
+  if (await source.onlyExports()) {
     say('Access', 'Not tried: the source offers no search, so only an export would show it.');
     say('Load', exporting);
     say(

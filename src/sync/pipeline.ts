@@ -8,7 +8,7 @@ export class Pipeline {
   private readonly failures: unknown[] = [];
 
   /** Resolves once there is room for another. `then` runs when this batch and all before it are stored. */
-  async add(storing: Promise<void>, then?: () => Promise<void> | void): Promise<void> {
+  async add(storing: Promise<unknown>, then?: () => Promise<void> | void): Promise<void> {
     const fail = (error: unknown): void => void this.failures.push(error);
     const stored = Promise.all([this.underWay.at(-1), storing.catch(fail)]);
     this.underWay.push(stored.then(() => (this.failures.length === 0 ? then?.() : undefined)).catch(fail));

@@ -119,7 +119,7 @@ describe('pages that shift', () => {
     };
     const copy = await copyOf(source);
     await copy.sync();
-    expect(await copy.contents()).toMatchObject(source.contents());
+    expect(await copy.contents()).toEqual(source.contents());
   });
 
   test('because a history grows are read once, though it has no total', async () => {

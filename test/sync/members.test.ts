@@ -1,7 +1,7 @@
 // Whom to follow, where a Group does not say or a Patient was merged, and exports that fail.
 import { describe, expect, test } from 'vitest';
 import { copyOf, group, HOUR, linked, observation, ofPatients, patient, sourceWith } from './following.ts';
-import { type Answer, type Asked, listening, outcome, type StandIn, type Traits } from './stand-in.ts';
+import { type Answer, type Asked, listening, outcome, type StandIn, type Traits, WEB_PAGE } from './stand-in.ts';
 
 const SOON = { timeout: 30_000, interval: 20 };
 const BY_EXPORT = { GROUP: 'ward', LOAD: 'export' };
@@ -33,12 +33,8 @@ describe.for(['criteria', 'urn', 'unreadable'] as const)('a Group that is %s', (
 });
 
 test('a source that does nothing but export is copied by exports, deletes included', async () => {
-  const { source, copy } = await ward({ groups: 'urn' });
-  const rest = [{ mode: 'server', resource: [{ type: 'Patient' }, { type: 'Group' }] }];
-  source.intercept = ({ path }) => {
-    if (path === 'metadata') return { body: { resourceType: 'CapabilityStatement', rest } };
-    return /^(Patient|Observation)/.test(path) ? outcome(404) : undefined;
-  };
+  const { source, copy } = await ward({ groups: 'urn', history: false, meta: 'none' });
+  source.intercept = ({ path }) => (/^(Patient|Observation)/.test(path) ? { status: 404, body: WEB_PAGE } : undefined);
   await copy.sync();
   source.delete('Observation/b0');
   source.put(observation('b1', 'b', 9));

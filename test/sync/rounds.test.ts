@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { localLoader } from '../../src/observations/source/local-loader.ts';
 import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
 import { readConfig } from '../../src/server/config.ts';
 import { copyOf, definition, group, HOUR, observation, ofPatients, patient, sourceWith } from './following.ts';
@@ -247,4 +248,30 @@ describe('following some patients', () => {
       expect(await copy.contents()).toEqual(source.contents());
     },
   );
+});
+
+test("a copy keeps the operator's own ValueSets and ConceptMaps", async () => {
+  const { source, copy } = await loaded();
+  const loader = await localLoader(copy.backend, readConfig({}).service);
+  const concept = [{ code: '2823-3' }];
+  const own = [
+    {
+      resourceType: 'ValueSet',
+      id: 'own',
+      url: 'urn:own:set',
+      status: 'active',
+      compose: { include: [{ system: 'http://loinc.org', concept }] },
+    },
+    { resourceType: 'ConceptMap', id: 'own', url: 'urn:own:map', status: 'draft' },
+  ];
+  await loader.load(
+    own.map((each) => loader.prepare(each, 'own')),
+    { replace: true },
+  );
+  await copy.sync({ verify: true, allowDeletes: true, settings: { PATIENTS: 'a' } });
+  expect(await copy.contents()).toEqual({
+    ...source.contents(ofPatients('a')),
+    'ValueSet/own': own[0],
+    'ConceptMap/own': own[1],
+  });
 });

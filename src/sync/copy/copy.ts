@@ -61,8 +61,9 @@ export class Copy {
     this.decider = new Decider(new BulkLoader(store, { ...settings, baseUrls: source.baseUrls }), coverage);
   }
 
-  /** Resolves once all that is new in them is durable. */
-  async take(sightings: readonly Sighting[], evidence: Evidence, withdrawn?: Withdrawn): Promise<void> {
+  /** Resolves once all that is new in them is durable, to whether there was any. */
+  async take(sightings: readonly Sighting[], evidence: Evidence, withdrawn?: Withdrawn): Promise<boolean> {
+    let isNews = false;
     const entryOf = (sighting: Sighting): string | undefined =>
       sighting.unclear && (sighting.stamp.version ?? sighting.stamp.time) !== undefined
         ? `${referenceTo(sighting)} ${sourceVersionOf({ stamp: sighting.stamp, rejected: false })}`
@@ -78,6 +79,7 @@ export class Copy {
         const decision = this.decider.decide(sighting, records[i], evidence);
         // The store keeps no trace of a delete or move of what it never held, though earlier versions may follow.
         const superseded = (decision.change || decision.rejection) && withdrawn?.has(sighting);
+        isNews ||= !!decision.change;
         if (decision.change || evidence.verifying) this.noteMentions(sighting);
         if (!decision.doubt && !superseded) return [sighting, decision];
         doubts.push(sighting);
@@ -89,6 +91,7 @@ export class Copy {
     }
     await this.reread(doubts, evidence.verifying);
     for (const entry of unsettled.map(entryOf)) if (entry) this.settled.set(entry, true);
+    return isNews;
   }
 
   /** Reads the Patients that were mentioned and that a search may hide, as some servers do with merged ones. */

@@ -24,11 +24,6 @@ export class Capabilities {
     return this.resource(type) !== undefined;
   }
 
-  /** Whether it lists what it offers, and Observations are not among that, as on a server for exports alone. */
-  get lacksObservations(): boolean {
-    return objectsOf(this.rest?.resource).length > 0 && !this.has('Observation');
-  }
-
   get mentionsExport(): boolean {
     const operations = [this.rest, ...objectsOf(this.rest?.resource)].flatMap((each) => objectsOf(each?.operation));
     return operations.some(({ name }) => textOf(name)?.includes('export'));

@@ -22,8 +22,8 @@ export interface SearchRequest extends Question {
   };
 }
 
-/** A resource may come more than once. Only the pages of the first reading come with a bookmark. */
-export type Visit = (page: Page, bookmark?: Bookmark) => Promise<void>;
+/** A resource may come more than once. The pages of the first reading come with a bookmark, and later ones as `again`. */
+export type Visit = (page: Page & { readonly again?: boolean }, bookmark?: Bookmark) => Promise<void>;
 
 /**
  * - `skipped`: something may have fallen between two pages.
@@ -74,7 +74,9 @@ export class Searcher {
       return { whole: await this.run(request, visit, divides) };
     } catch (error) {
       if (!(error instanceof UnkeptWindow)) throw error;
-      return { whole: await this.run({ ...request, resume: undefined }, (page) => visit(page), false) };
+      return {
+        whole: await this.run({ ...request, resume: undefined }, (page) => visit({ ...page, again: true }), false),
+      };
     }
   }
 
@@ -146,7 +148,7 @@ export class Searcher {
         const placed = page.sightings.filter((sighting) => !(last && tally.isRecent(sighting)));
         if (isWindow && placed.some(({ stamp }) => !holds(request, stamp.time ?? Number.NaN))) throw new UnkeptWindow();
         last = bookmark;
-        await course.visit(page, options || isWindow ? undefined : bookmark);
+        await (options || isWindow ? course.visit({ ...page, again: true }) : course.visit(page, bookmark));
       }
     } catch (error) {
       if (!options || last || !hasStatus(error, DECLINED)) throw error;

@@ -9,12 +9,14 @@ import type { Pace } from './pace.ts';
 import { clockOf, type Page, readPage } from './page.ts';
 import { linksOf, retiredPatient } from './patient-links.ts';
 import { readJson, type Sighting, sightingOf } from './sighting.ts';
-import { ABSENT, hasStatus, SourceError } from './source-error.ts';
+import { ABSENT, DECLINED, hasStatus, SourceError } from './source-error.ts';
 
 export type Query = Readonly<Record<string, string | undefined>>;
 
 /** HAPI otherwise answers a repeated search from a cache, for a minute. */
 const FRESH = { 'cache-control': 'no-cache' };
+
+const NOT_OFFERED = [404, 405, 501];
 
 /** The FHIR server that is followed. */
 export class Source {
@@ -43,6 +45,19 @@ export class Source {
     } catch (error) {
       if (!(error instanceof SourceError) || error.circumstances.transient || hasStatus(error, [401, 403])) throw error;
       throw error.advising(`--source must be a FHIR base URL, and ${ask.url.href} its CapabilityStatement.`);
+    }
+  }
+
+  /** Whether exports are to be used and are all that it offers: it has no history, and no search for results. */
+  async onlyExports(): Promise<boolean> {
+    if (this.settings.load !== 'export' || this.capabilities.hasHistory('Observation')) return false;
+    try {
+      await this.page(this.url('Observation', { _count: '1' }), 'Observation', 'a search for Observations');
+      return false;
+    } catch (error) {
+      if (!hasStatus(error, DECLINED)) throw error;
+      // Any other refusal may just mean that it wants a patient, and a Group has those.
+      return !this.settings.group || NOT_OFFERED.includes(error.circumstances.status);
     }
   }
 

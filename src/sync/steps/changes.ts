@@ -83,10 +83,10 @@ export class Changes {
     const withdrawn = new KeySet();
     let answered = false;
     try {
-      const { whole } = await lister.history(type, time, (page) => {
+      const { whole } = await lister.history(type, time, async (page) => {
         answered = true;
         note(pass, page);
-        return copy.take(page.sightings, { from: 'history' }, withdrawn);
+        await copy.take(page.sightings, { from: 'history' }, withdrawn);
       });
       if (whole) return true;
       await turn.oweVerification();
@@ -108,9 +108,9 @@ export class Changes {
     const refusals = this.timeRefusals.get(type) ?? 0;
     const since = this.hasLastUpdated(type) ? pass.from : undefined;
     let refused = false;
-    const visit = (page: Page): Promise<void> => {
+    const visit = async (page: Page): Promise<void> => {
       note(pass, page);
-      return copy.take(page.sightings, { from: 'listing' });
+      await copy.take(page.sightings, { from: 'listing' });
     };
     const list = async (part: Part): Promise<void> => {
       const { whole } = await lister.list(part, visit, { since }).catch(async (error) => {

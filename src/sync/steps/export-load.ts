@@ -70,7 +70,7 @@ export class Exports {
     const covered = copy.coverage.parts(...EXPORTED_TYPES);
     if (this.givenUp || covered.every((part) => parts.has(part))) return;
     try {
-      const take = (batch: Sighting[]): Promise<void> => copy.take(batch, { from: 'listing' });
+      const take = (batch: Sighting[]): Promise<unknown> => copy.take(batch, { from: 'listing' });
       await this.markLoaded(await this.run(covered, take, { resumes: true }), covered);
     } catch (error) {
       if (!this.givenUp || !(error instanceof SourceError)) throw error;
@@ -119,7 +119,10 @@ export class Exports {
   }
 
   /** Reads every file of an export. With `take`, each patient is followed from the first sight of them. */
-  private async runWhole(take: ((batch: Sighting[]) => Promise<void>) | undefined, listed?: KeySet): Promise<Exported> {
+  private async runWhole(
+    take: ((batch: Sighting[]) => Promise<unknown>) | undefined,
+    listed?: KeySet,
+  ): Promise<Exported> {
     const { source, copy, turn, parts } = this.work;
     const { group } = source.settings;
     const followed = new Set<string>();
@@ -177,7 +180,7 @@ export class Exports {
   /** Throws what the third job failed with, and then starts no other for an hour. */
   private async run(
     followed: unknown,
-    take: (batch: Sighting[]) => Promise<void>,
+    take: (batch: Sighting[]) => Promise<unknown>,
     { resumes, listed }: { resumes: boolean; listed?: KeySet },
   ): Promise<Exported> {
     const { source, keyValues, reporter } = this.work;

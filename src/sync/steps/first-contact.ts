@@ -44,7 +44,7 @@ export async function trySearches(source: Source, patient: string | undefined): 
   } catch (error) {
     if (!hasStatus(error, DECLINED)) throw error;
     if (!patient) {
-      const exports = source.capabilities.lacksObservations ? ' If it only exports, use --load export.' : '';
+      const exports = source.capabilities.mentionsExport ? ' If it only exports, use --load export.' : '';
       throw error.advising(`If it searches only by patient, name them with --patient or --group.${exports}`);
     }
     if (!hasStatus(error, MALFORMED)) throw error;

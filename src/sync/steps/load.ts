@@ -39,11 +39,12 @@ export async function load(work: Work): Promise<Refusals> {
 }
 
 async function loadPart(work: Work, part: Part, counted: (more: number) => void): Promise<void> {
-  const { lister, copy, parts, turn, reporter } = work;
+  const { source, lister, copy, parts, turn, reporter } = work;
   const pipeline = new Pipeline();
+  let wasSkipped = false;
   let savedAt = -Infinity;
   const subjects = { followed: 0, others: 0 };
-  const visit: Visit = async ({ sightings, clock }, bookmark) => {
+  const visit: Visit = async ({ sightings, clock, again }, bookmark) => {
     // Rounds must begin no later than the earliest page.
     if (clock !== undefined) await turn.lowerSince(clock);
     for (const sighting of part.patient ? sightings : []) {
@@ -52,8 +53,11 @@ async function loadPart(work: Work, part: Part, counted: (more: number) => void)
     if (part.patient && part.type === 'Patient' && sightings.length === 0) {
       reporter.warn('The source has no Patient for one of those that are followed.', `Patient/${part.patient}`);
     }
-    await pipeline.add(copy.take(sightings, { from: 'listing' }), async () => {
-      counted(sightings.length);
+    const storing = copy.take(sightings, { from: 'listing' }).then((isNews) => {
+      wasSkipped ||= isNews && !!again;
+      if (isNews || !again) counted(sightings.length);
+    });
+    await pipeline.add(storing, async () => {
       if (!bookmark?.next || performance.now() - savedAt < SAVE_EVERY_MS) return;
       savedAt = performance.now();
       await parts.set(part, bookmark);
@@ -69,7 +73,8 @@ async function loadPart(work: Work, part: Part, counted: (more: number) => void)
       status: 422,
     });
   }
-  if (!listing.whole) await turn.oweVerification();
+  // What shifted the pages may have been a delete of something that is now stored.
+  if (!listing.whole || (wasSkipped && !source.capabilities.hasHistory(part.type))) await turn.oweVerification();
   await parts.set(part, 'loaded');
 }
 

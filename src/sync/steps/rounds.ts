@@ -25,7 +25,7 @@ export class Rounds {
   private readonly changes: Changes;
   private readonly exports: Exports;
   /** The source answers no search, so each round is an export. */
-  readonly exportsOnly: boolean;
+  exportsOnly: boolean | undefined;
   /** The Group does not list its members. */
   private exportsMembers = false;
   /** The export that named those who are followed now. */
@@ -41,11 +41,9 @@ export class Rounds {
   private retryAt = 0;
 
   constructor(private readonly work: Work) {
-    const { settings, capabilities } = work.source;
-    this.intervalMs = settings.intervalMs;
+    this.intervalMs = work.source.settings.intervalMs;
     this.changes = new Changes(work);
     this.exports = new Exports(work);
-    this.exportsOnly = settings.load === 'export' && capabilities.lacksObservations;
   }
 
   /**
@@ -53,6 +51,7 @@ export class Rounds {
    * for the newest changes, and leaves the overlap to be read beside the next rounds.
    */
   async run({ prompt = false } = {}): Promise<void> {
+    this.exportsOnly ??= await this.work.source.onlyExports();
     if (this.exportsOnly) return this.runByExport();
     const { work } = this;
     const { turn, copy, source } = work;
