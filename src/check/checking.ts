@@ -29,13 +29,14 @@ export class KnownDefinitions {
     this.definitions = fresh();
   }
 
+  /** With their equivalents. */
   codingsOf(code: Code): readonly string[] {
-    return linkingKeys(this.survey.mapped(code), this.survey.umbrellas);
+    return this.survey.equivalences.expand(linkingKeys(code, this.survey.umbrellas));
   }
 
   of(code: Code): readonly StoredResource[] | Promise<readonly StoredResource[]> {
     if (!this.hasAny) return [];
-    const found = this.definitions.of(this.codingsOf(code));
+    const found = this.definitions.of(linkingKeys(code, this.survey.umbrellas));
     if (found instanceof Promise && ++this.lookups % MOST_LOOKUPS_KEPT === 0) {
       this.definitions = this.fresh();
     }

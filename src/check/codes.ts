@@ -96,7 +96,7 @@ function settingOf(umbrellas: readonly string[]): string {
 function testsUnder(survey: Survey, key: string): (Spelling & { readonly name: string })[] {
   const umbrellas = [...survey.umbrellas, key];
   const spellings = spellingsOf(survey, 'SELECT label FROM codings WHERE key = ?', key);
-  const groups = groupByCode(spellings, ({ code }) => survey.mapped(code), 'equivalent', umbrellas);
+  const groups = groupByCode(spellings, ({ code }) => survey.equivalences.apply(code), 'equivalent', umbrellas);
   const tests: (Spelling & { readonly name: string })[] = [];
   for (const [spelling] of groups.map(({ members }) => members)) {
     if (!spelling || tests.length === MOST_NAMES_SHOWN) continue;
@@ -197,7 +197,12 @@ export function checkNames({ survey, findings }: Checking, umbrellas: readonly s
 
 /** Whether the server puts the first two in one group, given results with all of these codes. */
 function areJoined(survey: Survey, codes: readonly Code[], umbrellas: readonly string[]): boolean {
-  const groups = groupByCode([...codes.keys()], (i) => survey.mapped(codes[i] as Code), 'equivalent', umbrellas);
+  const groups = groupByCode(
+    [...codes.keys()],
+    (i) => survey.equivalences.apply(codes[i] as Code),
+    'equivalent',
+    umbrellas,
+  );
   return groups.some(({ members }) => members.includes(0) && members.includes(1));
 }
 

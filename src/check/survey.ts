@@ -2,7 +2,7 @@
 // memory does not grow with the store.
 import type { Database, Statement } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
-import { type Code, codeOfLabel, codingKey } from '../fhir/codes.ts';
+import { codeOfLabel, codingKey } from '../fhir/codes.ts';
 import type { Equivalences } from '../fhir/terminology/equivalences.ts';
 import { words } from '../fhir/text.ts';
 import type { Unit } from '../fhir/units.ts';
@@ -143,11 +143,6 @@ export class Survey {
     this.saveUses();
     this.run('CREATE INDEX results_by_code ON results (code, subject, time)');
     this.run('CREATE INDEX results_by_label ON results (label)');
-  }
-
-  /** The code as the server groups it: with the codings that ConceptMaps add. */
-  mapped(code: Code): Code {
-    return { ...code, keys: this.equivalences.expand(code.keys) };
   }
 
   private saveUses(): void {
