@@ -3,7 +3,7 @@ import { LATEST, parseDate } from '../../fhir/dates.ts';
 import { at, invalid, LastnError, placed } from '../../fhir/errors.ts';
 import type { Severity } from '../../fhir/interpretations.ts';
 import { ALWAYS, anyOf, type Condition } from '../../fhir/search/condition.ts';
-import type { Criterion } from '../../fhir/search/criteria.ts';
+import { type Criterion, checkValueCount } from '../../fhir/search/criteria.ts';
 import { justAbove, justBelow } from '../../fhir/search/sortable.ts';
 import { parseTokenTerm, type TokenValue } from '../../fhir/search/values.ts';
 import type { RequestContext } from '../request-context.ts';
@@ -34,13 +34,22 @@ export interface ValueBounds {
   readonly unit: string;
 }
 
+/** Which component to test, under its own code or one that a ConceptMap makes the same. */
+export interface ComponentChoice {
+  readonly token: TokenValue;
+  /** The Observations that have it as a component. */
+  readonly within: Condition;
+  /** Those that have its code themselves. */
+  readonly alone: Condition;
+}
+
 export interface Question {
   /** Which Observations `code` and `codeIn` choose. */
   readonly codes: Condition;
   readonly categories: Condition;
   /** Whether codes were named. They then answer one question, so only the newest of their results counts. */
   readonly byCode: boolean;
-  readonly component: TokenValue | undefined;
+  readonly component: ComponentChoice | undefined;
   readonly since: number | undefined;
   /** Which Observations `since` keeps. */
   readonly recent: Condition;
@@ -84,6 +93,13 @@ async function questionOf(context: RequestContext, criterion: WorklistCriterion)
     throw invalid(`\`missing\` contradicts ${tested}, as a missing result has no value. Write two criteria.`);
   }
   const since = read('since', criterion.since, (text) => parseDate(text).start);
+  checkValueCount([valueConcept ?? []]);
+  const equivalences = await context.terminology.equivalences();
+  const component = read('component', criterion.component, (text): ComponentChoice => {
+    const token = parseTokenTerm(text);
+    const inField = (field: string): Condition => equivalences.widen({ kind: 'token', field, ...token });
+    return { token, within: inField('component-code'), alone: inField('code') };
+  });
   const conditionOf = (...filters: Criterion[]): Promise<Condition> =>
     context.condition(filters.filter(({ values }) => values.length > 0));
   const codes = await conditionOf(
@@ -94,7 +110,7 @@ async function questionOf(context: RequestContext, criterion: WorklistCriterion)
     codes,
     categories: await conditionOf({ name: 'category', values: category ?? [] }),
     byCode,
-    component: read('component', criterion.component, parseTokenTerm),
+    component,
     since,
     recent: since === undefined ? ALWAYS : notBefore(since),
     severity,

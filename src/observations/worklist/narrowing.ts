@@ -3,7 +3,16 @@
 import { DAY } from '../../fhir/dates.ts';
 import { UNDATED } from '../../fhir/effective-time.ts';
 import { trait } from '../../fhir/index-entry.ts';
-import { ALWAYS, allOf, anyOf, type Condition, NEVER, not, type PartTest } from '../../fhir/search/condition.ts';
+import {
+  ALWAYS,
+  allOf,
+  anyOf,
+  type Condition,
+  NEVER,
+  not,
+  type PartTest,
+  simplify,
+} from '../../fhir/search/condition.ts';
 import { IRREGULAR_VALUE } from '../../fhir/search/has-value.ts';
 import { ANYTHING, fact, is } from '../../fhir/search/parameter.ts';
 import { justAbove, justBelow, sortable } from '../../fhir/search/sortable.ts';
@@ -62,7 +71,7 @@ export async function narrowingOf(context: RequestContext, question: Question): 
 /** Where no code is named, a result that lacks the component or the coded value fails without any doubt. */
 function mayMatch({ byCode, component, concepts, missing }: Question): Condition {
   if (byCode || missing) return ALWAYS;
-  if (component) return anyOf([token('component-code', component), token('code', component)]);
+  if (component) return anyOf([component.within, component.alone]);
   return concepts ? anyOf(concepts.map((concept) => token('value-concept', concept))) : ALWAYS;
 }
 
@@ -71,17 +80,24 @@ const ANY_UNIT = [ANYTHING, ANYTHING, ANYTHING];
 
 function hasTestedValue({ component }: Question): Condition {
   if (!component) return ALWAYS;
-  return allOf([quantityOf(component, [...ANY_UNIT, EVERY_NUMBER, EVERY_NUMBER]), not(IRREGULAR_VALUE)]);
+  return allOf([quantityOf(component.token, [...ANY_UNIT, EVERY_NUMBER, EVERY_NUMBER]), not(IRREGULAR_VALUE)]);
 }
 
 /** The results that surely fail. Flags depend on definitions and on the Patient, so none surely fails `severity`. */
 function failsTest({ byCode, component, bounds, concepts }: Question): Condition {
   // A token with no code could match several components, of which the index would test only one.
-  if (!byCode || (component && component.code === undefined)) return NEVER;
-  const regular = allOf([not(IRREGULAR_VALUE), component ? not(token('code', component)) : ALWAYS]);
-  if (bounds) return allOf([regular, outside(bounds, component)]);
+  if (!byCode || (component && component.token.code === undefined)) return NEVER;
+  // Only the value under the token itself is tested, so a component under an equivalent code must be read.
+  const isSame = ({ system, code }: TokenValue): boolean =>
+    system === component?.token.system && code === component?.token.code;
+  const mapped =
+    component && simplify(component.within, (leaf) => (leaf.kind === 'token' && isSame(leaf) ? NEVER : leaf));
+  const regular = not(anyOf([IRREGULAR_VALUE, component?.alone ?? NEVER, mapped ?? NEVER]));
+  if (bounds) return allOf([regular, outside(bounds, component?.token)]);
   if (!concepts || component) return NEVER;
-  const inTheirSystems = anyOf(concepts.map(({ system }) => token('value-concept', { system })));
+  const inTheirSystems = anyOf(
+    [...new Set(concepts.map(({ system }) => system))].map((system) => token('value-concept', { system })),
+  );
   return allOf([regular, inTheirSystems, not(anyOf(concepts.map((concept) => token('value-concept', concept))))]);
 }
 

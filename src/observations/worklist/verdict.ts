@@ -6,7 +6,16 @@ import { listOf, objectsOf } from '../../fhir/elements.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
 import { isModified, quantityOf, valueInterval } from '../../fhir/measurements.ts';
 import { groupBy } from '../../fhir/multimap.ts';
-import { allOf, anyOf, type Condition } from '../../fhir/search/condition.ts';
+import {
+  ALWAYS,
+  allOf,
+  anyOf,
+  type Condition,
+  hasToken,
+  isTokenTest,
+  matchesWith,
+  type Token,
+} from '../../fhir/search/condition.ts';
 import { codings } from '../../fhir/search/text-parameters.ts';
 import type { TokenValue } from '../../fhir/search/values.ts';
 import { unitOf } from '../../fhir/units.ts';
@@ -17,7 +26,7 @@ import { lastN } from '../last-n.ts';
 import { valueText } from '../reading/value-text.ts';
 import type { RequestContext } from '../request-context.ts';
 import type { FoundObservation } from '../stored-resource.ts';
-import type { Question, ValueBounds } from './criteria.ts';
+import type { ComponentChoice, Question, ValueBounds } from './criteria.ts';
 
 /** True, false, or a sentence that says why it cannot be decided. */
 export type Truth = boolean | string;
@@ -69,9 +78,7 @@ async function latestOfTests(
   question: Question,
 ): Promise<Latest[]> {
   const { codes, categories, recent, byCode, since, component, missing } = question;
-  const having = missing && component ? ['component-code', 'code'] : [];
-  const withComponent = having.map((field): Condition => ({ kind: 'token', field, ...component }));
-  const chosen = allOf([codes, categories, ...(having.length > 0 ? [anyOf(withComponent)] : [])]);
+  const chosen = allOf([codes, categories, missing && component ? anyOf([component.within, component.alone]) : ALWAYS]);
   const ask = (filter: Condition): Promise<readonly CodeGroup[]> =>
     lastN(context, records[0] ?? '', filter, { max: 1, grouping: 'test', wants: { current: true }, records });
 
@@ -163,16 +170,21 @@ async function verdictOnResult(
 }
 
 /** The values to test. One that a panel has as a component may also come as an Observation of its own. */
-function holdersIn({ exact }: FoundObservation, component: TokenValue | undefined): readonly JsonObject[] {
+function holdersIn({ exact }: FoundObservation, component: ComponentChoice | undefined): readonly JsonObject[] {
   if (!component) return [exact];
-  const matching = objectsOf(exact.component).filter(({ code }) => hasCoding(code, component));
-  return matching.length === 0 && hasCoding(exact.code, component) ? [exact] : matching;
+  const isChosen = ({ code }: JsonObject): boolean =>
+    matchesWith(component.alone, (leaf) => isTokenTest(leaf) && hasToken(tokensOf(code), leaf));
+  const matching = objectsOf(exact.component).filter(isChosen);
+  return matching.length === 0 && isChosen(exact) ? [exact] : matching;
 }
 
-function hasCoding(concepts: Json | undefined, { system, code }: TokenValue): boolean {
-  return listOf(concepts).some((concept) =>
-    codings(readConcept(concept)).some((has) => has[0] === (system ?? has[0]) && has[1] === (code ?? has[1])),
-  );
+/** As the index has them for an Observation's `code`. */
+function tokensOf(concepts: Json | undefined): Token[] {
+  return listOf(concepts).flatMap((concept) => codings(readConcept(concept)).map((parts): Token => ['code', ...parts]));
+}
+
+function hasCoding(concepts: Json | undefined, value: TokenValue): boolean {
+  return hasToken(tokensOf(concepts), { kind: 'token', field: 'code', ...value });
 }
 
 function unlessModified(truth: Truth, result: FoundObservation, holder: JsonObject): Truth {

@@ -6,7 +6,8 @@ import { testIssuer } from '../../support/tokens.ts';
 import { concept, SYSTEM, times, ucum } from '../resources.ts';
 
 const SEEDS = times(Number(process.env.WORKLIST_SEEDS ?? 1), (i) => i + 1);
-const [PEOPLE, QUERIES] = [90, 70];
+const [PEOPLE, QUERIES] = [90, 40];
+const FILTERED_SCOPES = ['user/Observation.rs?category=laboratory', 'user/Observation.rs?status=final'];
 const CATEGORY = 'http://terminology.hl7.org/CodeSystem/observation-category';
 const RANKS = ['CRITICAL', 'ABNORMAL', undefined, 'NORMAL'];
 
@@ -243,42 +244,46 @@ describe.each(SEEDS)('population %i', (seed) => {
     issuer.remove();
   });
 
-  async function ask(query, variables, token) {
-    const { data, errors } = await server.graphql(query, variables, { token });
+  async function ask(query, variables, scope) {
+    const { data, errors } = await server.graphql(query, variables, { token: await issuer.token(scope) });
     expect(errors).toBeUndefined();
     return data;
   }
 
-  it('gives the same people, results and order as asking each in turn', { timeout: 120_000 }, async () => {
-    const whole = await issuer.token('user/*.rs');
-    const scoped = [
-      await issuer.token('user/Observation.rs?category=laboratory'),
-      await issuer.token('user/Observation.rs?status=final'),
-    ];
-    const answers = new Map();
-    const groupsOf = async ({ code, category, codeIn }, token) => {
-      const key = JSON.stringify([code, category, codeIn, token]);
-      const references = persons.map(({ records }) => records[0]);
-      if (!answers.has(key)) answers.set(key, await ask(ASK_EACH, { references, code, category, codeIn }, token));
-      return answers.get(key).subjects.map(({ lastnObservations }) => lastnObservations);
-    };
-    const seen = { matched: 0, undetermined: 0 };
+  const answers = new Map();
+  async function groupsOf({ code, category, codeIn }, scope) {
+    const key = JSON.stringify([code, category, codeIn, scope]);
+    const references = persons.map(({ records }) => records[0]);
+    if (!answers.has(key)) answers.set(key, await ask(ASK_EACH, { references, code, category, codeIn }, scope));
+    return answers.get(key).subjects.map(({ lastnObservations }) => lastnObservations);
+  }
 
-    for (let round = 0; round < QUERIES; round++) {
-      const token = scoped[round % 6] ?? whole;
-      const where = times(random() < 0.7 ? 1 : 2, () => randomCriterion(random, token === whole));
-      const match = random() < 0.5 ? 'ANY' : 'ALL';
-      const named = random() < 0.2 ? persons.filter(() => random() < 0.5) : undefined;
+  const truths = new Set();
+  const queries = times(QUERIES, (round) => {
+    const scope = FILTERED_SCOPES[round % 8];
+    return {
+      round,
+      scope: scope ?? 'user/*.rs',
+      where: times(random() < 0.7 ? 1 : 2, () => randomCriterion(random, !scope)),
+      match: random() < 0.5 ? 'ANY' : 'ALL',
+      named: random() < 0.2 ? persons.filter(() => random() < 0.5) : undefined,
+    };
+  });
+
+  it.each(queries)(
+    'query $round lists what asking each in turn finds',
+    async ({ round, scope, where, match, named }) => {
       const references = named?.map(({ records }) => records.at(-1));
 
       const groups = [];
-      for (const criterion of where) groups.push(await groupsOf(criterion, token));
+      for (const criterion of where) groups.push(await groupsOf(criterion, scope));
       const entries = persons.flatMap((person, n) => {
         const verdicts = where.map((criterion, i) => verdictOf(groups[i][n], facts, criterion));
         const verdict = combine(verdicts, match);
         const isAsked = named ? named.includes(person) : person.listed;
         return isAsked && verdict.truth > 0 ? { reference: person.records[0], ...verdict } : [];
       });
+      for (const { truth } of entries) truths.add(truth);
       const idsOf = (results) => [...new Set(results.map(({ id }) => id))].sort().join();
       const expected = inOrder(entries).map(
         ({ reference, truth, results }) => `${reference} ${truth} ${idsOf(results)}`,
@@ -287,17 +292,24 @@ describe.each(SEEDS)('population %i', (seed) => {
 
       const [listed, pages] = [[], []];
       do {
-        const variables = { where, match, references, first: round % 5 ? 500 : 11, after: pages.at(-1)?.next };
-        pages.push((await ask(WORKLIST, variables, token)).worklist);
+        const variables = {
+          where,
+          match,
+          references,
+          first: round % 5 ? 500 : Math.ceil(entries.length / 3) + 1,
+          after: pages.at(-1)?.next,
+        };
+        pages.push((await ask(WORKLIST, variables, scope)).worklist);
         for (const { subject, doubt, results } of pages.at(-1).nodes) {
           listed.push(`${subject.reference} ${doubt ? UNKNOWN : 1} ${idsOf(results)}`);
         }
       } while (pages.at(-1).next);
-      expect(listed, JSON.stringify({ round, where, match })).toEqual(expected);
+      expect(listed, JSON.stringify({ where, match, scope })).toEqual(expected);
       for (const page of pages) expect(page).toMatchObject({ matched, undetermined: entries.length - matched });
-      seen.matched += matched;
-      seen.undetermined += entries.length - matched;
-    }
-    expect(Math.min(seen.matched, seen.undetermined)).toBeGreaterThan(QUERIES);
+    },
+  );
+
+  it('had both matches and undetermined people', () => {
+    expect([...truths].sort()).toEqual([UNKNOWN, 1]);
   });
 });

@@ -124,8 +124,10 @@ describe('a criterion', () => {
       result('fell', 'second', 9, percent(7)),
       result('mapped', 'first', 1, percent(7)),
       result('mapped', 'local', 9, percent(10)),
+      result('in-panel', 'mapped-panel', 1, { component: [component('first', 7, '%'), component('local', 10, '%')] }),
     );
     expect(await listed([above9('first')])).toBe('mapped fell');
+    expect(await listed([above9('mapped-panel', { component: 'first' })])).toBe('in-panel');
     expect(await listed([above9('first', { code: ['first', 'second'] })])).toBe('mapped');
   });
 
