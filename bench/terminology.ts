@@ -2,13 +2,14 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import type { Bench } from './bench.ts';
-import { assertSameGroups } from './checks.ts';
 import { CODES, codeOf, USUAL, writeNdjson } from './data.ts';
 import { interleave, reportRatio } from './measure.ts';
 
 const [VALUE_SETS, MAPS, MAPPINGS_EACH] = [100, 100, 100];
 const LOINC = 'http://loinc.org';
 const times = <T>(count: number, make: (i: number) => T): T[] => Array.from({ length: count }, (_, i) => make(i));
+
+const idsOf = (groups: any[]) => groups.map(({ observations }) => observations.map(({ id }: any) => id));
 
 /** Every code in use has ten equivalents that no result has, so each group meets the maps and the answers stay the same. */
 function terminology(): string[] {
@@ -49,8 +50,8 @@ export async function run(bench: Bench) {
     mappedDashboard: (each: string) => mapped.openingResults(each),
   };
   const timings = await interleave(bench.rounds(), bench.patient, contenders, (answers) => {
-    assertSameGroups(answers.mapped, answers.plain);
-    assertSameGroups(answers.mappedDashboard, answers.plain);
+    assert.deepEqual(answers.mapped, answers.plain);
+    assert.deepEqual(idsOf(answers.mappedDashboard), idsOf(answers.plain));
   });
   const work = `a usual patient, with ${VALUE_SETS} value sets and ${(MAPS * MAPPINGS_EACH).toLocaleString('en')} mappings stored`;
   reportRatio(`GraphQL, ${work}`, bench.kind, timings.mapped!, timings.plain!, 1.1, 'without them');
