@@ -2,18 +2,22 @@
 import { asApiError } from './client/errors.ts';
 import { storedSession } from './client/session.ts';
 import { continueLaunch } from './client/sign-in.ts';
-import { type Choice, readChoice, writeChoice } from './model/choice.ts';
+import { type Choice, isOfOneSubject, readChoice, writeChoice } from './model/choice.ts';
 import { showAccount, showSignInFailure, startAccount } from './view/account.ts';
 import { startAges } from './view/age.ts';
 import { closeCodeMenu, markCodes, startCodeMenu } from './view/code-menu.ts';
 import { loadCategories, showControls, startControls } from './view/controls.ts';
+import { clearCriticalNotices } from './view/critical-notices.ts';
 import { byId } from './view/dom.ts';
 import { watchSource } from './view/freshness.ts';
 import { findPatients, markPatients, startPatientFinder } from './view/patient-finder.ts';
-import { clearResults, showResults } from './view/results.ts';
+import { clearResults, findTests, showResults } from './view/results.ts';
 import { showSubject } from './view/subject-banner.ts';
 import { clearWard, showWard } from './view/ward.ts';
+import { showWardColumns, startWardColumns } from './view/ward-columns.ts';
 import { cancelWelcome, showWelcome } from './view/welcome.ts';
+import { clearWorklist, showWorklist } from './view/worklist.ts';
+import { showWorklistForm, startWorklistForm } from './view/worklist-form.ts';
 
 let drawn: Choice | undefined;
 
@@ -26,9 +30,17 @@ function choose(change: Partial<Choice>, how: 'pushState' | 'replaceState' = 'pu
   draw();
 }
 
-/** Whose results the page shows. Empty for a ward. */
-function subjectOf({ view, subject }: Choice): string {
-  return view === 'ward' ? '' : subject;
+/** Typing narrows what is on the page, and loads nothing. */
+function find(search: string): void {
+  drawn = { ...current(), search };
+  history.replaceState(null, '', writeChoice(drawn));
+  showControls(drawn);
+  findTests(search);
+}
+
+/** Whose results the page shows. Empty for a ward or a worklist. */
+function subjectOf(choice: Choice): string {
+  return isOfOneSubject(choice) ? choice.subject : '';
 }
 
 function draw(): void {
@@ -39,21 +51,26 @@ function draw(): void {
   cancelWelcome();
   clearResults();
   clearWard();
+  clearWorklist();
   if (choice.view === 'ward') showWard(choice);
+  else if (choice.view === 'worklist') showWorklist(choice);
   else if (subject) showResults(choice, choose);
   else showWelcome((subject) => choose({ subject }, 'replaceState'));
 
   if (isNewSubject || !subject) showSubject(subject, choice);
-  if (isNewSubject) loadCategories(subject);
+  if (isNewSubject) loadCategories(subject, choice);
   if (isNewSubject || choice.category !== before.category) closeCodeMenu();
   markPatients(choice);
   showControls(choice);
   markCodes(choice);
+  if (choice.view === 'ward') showWardColumns(choice);
+  showWorklistForm(choice);
 }
 
 /** Nothing that was read with one token stays on the page under another. */
 function drawAfresh(): void {
   drawn = undefined;
+  clearCriticalNotices();
   showAccount();
   document.body.classList.toggle('one-patient', Boolean(storedSession()?.patient));
   draw();
@@ -73,7 +90,9 @@ function followLink(event: MouseEvent): void {
 
 startAccount(drawAfresh);
 startAges();
-startControls(choose);
+startControls(choose, find);
+startWardColumns((columns) => choose({ columns }));
+startWorklistForm(choose);
 startCodeMenu(current, (codes) => choose({ codes }));
 startPatientFinder(current, (ward) => choose({ ward }));
 addEventListener('click', followLink);

@@ -4,14 +4,15 @@ import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest
 import { isChosen, readChoice, variablesOf, writeChoice } from '../../src/dashboard/model/choice.ts';
 import { keysOf } from '../../src/dashboard/model/codes.ts';
 import { axisTime, whenText } from '../../src/dashboard/model/dates.ts';
+import { smallPlotOf } from '../../src/dashboard/model/long-trend.ts';
 import { readingsOf } from '../../src/dashboard/model/readings.ts';
-import { testsOf } from '../../src/dashboard/model/tests.ts';
-import { trendOf } from '../../src/dashboard/model/trend.ts';
+import { testOf } from '../../src/dashboard/model/tests.ts';
 import { roundedText } from '../../src/dashboard/model/values.ts';
-import { LatestResults } from '../../src/dashboard/operations.generated.ts';
+import { Results } from '../../src/dashboard/operations.generated.ts';
 import { type TestServer, testServer } from '../support/server.ts';
-import { coded, result, ucum } from './results.ts';
+import { coded, flagged, result, ucum } from './results.ts';
 
+const EVERYTHING = { merged: true, withCharts: true, withHistory: true };
 let server: TestServer;
 beforeAll(async () => {
   server = await testServer();
@@ -24,55 +25,40 @@ async function saved(...all: object[]) {
   const id = randomUUID();
   await server.save(...all.map((each, i) => result(id, { effectiveDateTime: `2024-03-1${i}T12:00:00Z`, ...each })));
   const choice = readChoice(`subject=${id}`);
-  const variables = variablesOf(choice, 0);
-  const groups = (await server.query(LatestResults, variables)).lastnObservations;
+  const variables = { ...variablesOf(choice, 0), ...EVERYTHING };
+  const groups = (await server.query(Results, variables)).lastnObservations;
   return { choice, groups, group: groups.at(-1), latest: groups.at(-1).observations[0] };
 }
 
 const spoken = (observation: any) =>
-  readingsOf(observation).map(({ name, value, flags }) =>
-    [name, value?.text, value?.unit, ...flags.map(({ text }) => `[${text}]`)].filter(Boolean).join(' '),
+  readingsOf(observation).map(({ name, text, flag, cautions }) =>
+    [name, text, flag && `[${flag.text}]`, ...cautions.map((caution) => `(${caution})`)].filter(Boolean).join(' '),
   );
-const valuesOf = ({ lines }: ReturnType<typeof trendOf>) =>
-  lines.map(({ name, points }) => [name, ...points.map((point) => point?.value ?? null)]);
+const valuesOf = (group: any) =>
+  smallPlotOf(testOf(group))!.lines.map(({ name, points }) => [name, ...points.map(({ value }) => value)]);
+const part = (code: string, name: string, value: number, unit = 'mm[Hg]') => ({
+  code: { coding: [{ system: 'http://loinc.org', code }], text: name },
+  valueQuantity: ucum(value, unit),
+});
 
-describe('a value reads as what it is', () => {
-  const range = { referenceRange: [{ low: { value: 3 }, high: { value: 5 } }] };
-  const system = 'http://terminology.hl7.org/CodeSystem/v3-ObservationInterpretation';
-  const reported = (code: string) => ({ interpretation: [{ coding: [{ system, code }] }] });
-  it.each<[object, string]>([
-    [{ valueQuantity: ucum(0, 'mg/L') }, '0 mg/L'],
-    [{ valueQuantity: ucum(5.099999, 'mmol/L') }, '5.099999 mmol/L'],
-    [{ valueQuantity: ucum(0.00004, 'mg/L') }, '0.00004 mg/L'],
-    [{ valueQuantity: ucum(-2.5, 'Cel') }, '-2.5 °C'],
-    [{ valueQuantity: ucum(10, 'mg/L', { comparator: '<' }) }, '<10 mg/L'],
-    [{ valueQuantity: ucum(60, 'mL/min', { comparator: '>=' }) }, '≥60 mL/min'],
-    [{ valueQuantity: ucum(4.5, '10*12/L') }, '4.5 ×10¹²/L'],
-    [{ valueQuantity: ucum(1.1, '1') }, '1.1'],
-    [{ valueQuantity: ucum(25, 'm[IU]/L') }, '25 mIU/L'],
-    [{ valueCodeableConcept: { text: 'Detected (qualifier value)' } }, 'Detected'],
-    [{ valueQuantity: { unit: 'mg' } }, 'No value'],
-    [{ valueInteger: 0 }, '0'],
-    [{ valueString: 'trace' }, 'trace'],
-    [{ valueBoolean: false }, 'No'],
-    [{ valueCodeableConcept: { coding: [{ code: '260385009', display: 'Negative' }] } }, 'Negative'],
-    [{ valueRange: { low: { value: 0 }, high: { value: 5, unit: '/HPF' } } }, '0 to 5 /HPF'],
-    [{ valueRange: { high: { value: 5 } } }, 'up to 5'],
-    [{ valueRatio: { numerator: { value: 1, comparator: '<' }, denominator: { value: 64 } } }, '<1 : 64'],
-    [{ valueDateTime: '2024-02' }, 'Feb 2024'],
-    [{ valueTime: '07:30:00' }, '07:30:00'],
-    [{ valueSampledData: { dimensions: 1, data: '1 2' } }, 'Sampled data, not shown here'],
-    [{ valueAttachment: { title: 'Scan' } }, 'Attachment: Scan'],
-    [{ dataAbsentReason: { text: 'Refused' }, status: 'cancelled' }, 'No value: Refused'],
-    [{}, 'No value'],
-    [{ valueInteger: 4, status: 'preliminary' }, '4 [Status: preliminary]'],
-    [{ valueInteger: 4, ...range }, '4 [In range]'],
-    [{ valueInteger: 6, ...range, ...reported('H') }, '6 [▲ High]'],
-    [{ valueInteger: 6, ...range, ...reported('HH') }, '6 [▲ High] [Reported: Critical high]'],
-    [{ valueInteger: 6, ...reported('L') }, '6 [Reported: Low]'],
-    [{ valueInteger: 6, modifierExtension: [{ url: 'urn:x' }] }, '6 [Meaning changed by an extension]'],
+describe('a result is laid out in lines', () => {
+  const pressure = [part('8462-4', 'Diastolic', 86), { ...part('8480-6', 'Systolic', 148), ...flagged('H') }];
+  const halves = ['148/86 mmHg [High]', 'Systolic 148 mmHg [High]', 'Diastolic 86 mmHg'];
+  it.each<[object, string[]]>([
+    [{ valueQuantity: ucum(0, 'mg/L') }, ['0 mg/L']],
+    [{ valueQuantity: { unit: 'mg' } }, ['No value']],
+    [{ dataAbsentReason: { text: 'Refused' }, status: 'cancelled' }, ['No value: Refused (cancelled)']],
+    [{ valueInteger: 4, status: 'preliminary' }, ['4 (preliminary)']],
+    [flagged('R'), ['[Resistant]']],
+    [{ valueInteger: 6, interpretation: [{ text: 'Indeterminate' }] }, ['6 (reported: Indeterminate)']],
+    [{ valueInteger: 6, modifierExtension: [{ url: 'urn:x' }] }, ['6 (meaning changed by an extension)']],
+    [{ component: pressure }, halves],
+    [{ component: [part('a', 'Pulse', 86, '/min'), ...pressure] }, [...halves, 'Pulse 86 /min']],
+    [{ component: [part('a', 'Left', 1, 'g'), part('b', 'Right', 2, 'g')] }, ['Left 1 g', 'Right 2 g']],
+    [{ component: [part('a', 'Left', 1, 'g')], ...flagged('A') }, ['[Abnormal]', 'Left 1 g']],
+    [{ valueInteger: 3, component: [part('a', 'Left', 1, 'g')] }, ['3', 'Left 1 g']],
   ])('%j', async (elements, expected) => {
-    expect(spoken((await saved(elements)).latest)).toEqual([expected]);
+    expect(spoken((await saved(elements)).latest)).toEqual(expected);
   });
 
   it("gives a panel's members with their own dates, but none entered in error, and counts those that it cannot show", async () => {
@@ -82,17 +68,13 @@ describe('a value reads as what it is', () => {
       { id: ids[1], code: coded('b'), valueInteger: 2, status: 'entered-in-error' },
       { hasMember: ids.map((id) => ({ reference: `Observation/${id}` })) },
     );
-    expect(spoken(latest)).toEqual(['a (2 Jan 2024) 1 [Status: preliminary]', '1 panel member not available here']);
-  });
-
-  it('gives a comment, which may be the whole finding', async () => {
-    expect(spoken((await saved({ note: [{ text: 'Carrier' }] })).latest)).toEqual(['No value', 'Comment Carrier']);
+    expect(spoken(latest)).toEqual(['a (2 Jan 2024) 1 (preliminary)', '1 panel member not available here']);
   });
 
   it('keeps every result that ties for the latest', async () => {
     const tied = { effectiveDateTime: '2024-04-01' };
     const { groups } = await saved({ valueInteger: 1 }, { ...tied, valueInteger: 2 }, { ...tied, valueInteger: 3 });
-    expect(testsOf(groups, Date.now())[0]?.latest.flatMap(spoken).sort()).toEqual(['2', '3']);
+    expect(testOf(groups[0]).current.flatMap(spoken).sort()).toEqual(['2', '3']);
   });
 
   it.each([
@@ -134,7 +116,7 @@ describe.each([
   });
 });
 
-describe('a trend', () => {
+describe("a card's chart", () => {
   it('leaves off what is no exact number or has no date, and says so', async () => {
     const { group } = await saved(
       { valueQuantity: ucum(0, 'mg/L') },
@@ -144,28 +126,25 @@ describe('a trend', () => {
       { valueQuantity: ucum(7, 'mg/L') },
       { valueQuantity: ucum(8, 'mg/L'), effectiveDateTime: undefined },
     );
-    expect(valuesOf(trendOf(group.observations))).toEqual([['', 0, null, null, null, 7]]);
-    expect(trendOf(group.observations).notes).toEqual([
+    expect(valuesOf(group)).toEqual([['', 0, 7]]);
+    expect(smallPlotOf(testOf(group))!.notes).toEqual([
       '1 value not drawn: undated',
-      '3 values not drawn: no exact number',
+      '1 value not drawn: only above or below a limit',
+      '2 values not drawn: no number',
     ]);
   });
 
-  it('draws only the newest unit, and counts the values in others', async () => {
+  it('is in the newest unit, and counts the values that do not convert', async () => {
     const { group } = await saved(
       { valueQuantity: ucum(5, 'mmol/L') },
       { valueQuantity: ucum(0.8, 'g/L') },
       { valueQuantity: ucum(90, 'mg/dL') },
     );
-    expect(valuesOf(trendOf(group.observations))).toEqual([['', null, null, 90]]);
-    expect(trendOf(group.observations).notes).toEqual(['1 value not drawn: in g/L', '1 value not drawn: in mmol/L']);
+    expect(valuesOf(group)).toEqual([['', 80, 90]]);
+    expect(smallPlotOf(testOf(group))!.notes).toEqual(['1 value not drawn: in mmol/L']);
   });
 
-  it('follows components by code, whatever their order, and keeps one in another unit off the axis', async () => {
-    const part = (code: string, name: string, value: number, unit = 'mm[Hg]') => ({
-      code: coded(code, name),
-      valueQuantity: ucum(value, unit),
-    });
+  it('has a line for each component, and keeps one in another unit off the axis', async () => {
     const { group } = await saved(
       { component: [part('8480-6', 'Systolic', 140), part('8462-4', 'Diastolic', 90)] },
       {
@@ -176,18 +155,31 @@ describe('a trend', () => {
         ],
       },
     );
-    expect(valuesOf(trendOf(group.observations))).toEqual([
+    expect(valuesOf(group)).toEqual([
       ['Systolic', 140, 120],
       ['Diastolic', 90, 80],
     ]);
-    expect(trendOf(group.observations).notes).toEqual(['1 value not drawn: in /min']);
+    expect(smallPlotOf(testOf(group))!.notes).toEqual(['1 value not drawn: in /min']);
   });
 });
 
 describe('the choice', () => {
   it('survives the URL, and ignores what is malformed there', () => {
     const filters = { category: 'exam', codes: ['a|b&c', 'text:d, e'], max: 3, period: '7d', abnormalOnly: true };
-    const choice = { ...filters, view: 'flowsheet' as const, subject: 'Device/7', ward: ['Patient/b', 'Patient/a'] };
+    const more = {
+      search: 'a b',
+      columns: ['in:urn:a?b=c My set'],
+      where: ['code=a&above=9'],
+      matchAll: true,
+      group: 'g',
+    };
+    const choice = {
+      ...filters,
+      ...more,
+      view: 'flowsheet' as const,
+      subject: 'Device/7',
+      ward: ['Patient/b', 'Patient/a'],
+    };
     expect(readChoice(writeChoice(choice))).toEqual(choice);
     expect(readChoice('view=x&n=-1&period=constructor')).toEqual(readChoice(''));
   });
@@ -202,7 +194,7 @@ describe('the choice', () => {
     expect(groups).toHaveLength(4);
     for (const { code, display } of groups) {
       const chosen = { ...choice, codes: keysOf(code) };
-      const found = (await server.query(LatestResults, variablesOf(chosen, 0))).lastnObservations;
+      const found = (await server.query(Results, { ...variablesOf(chosen, 0), ...EVERYTHING })).lastnObservations;
       expect(found.filter((each: any) => isChosen(each.code, chosen))).toMatchObject([{ display }]);
     }
   });

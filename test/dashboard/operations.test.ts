@@ -15,6 +15,15 @@ beforeAll(async () => {
 afterAll(() => server.close());
 
 describe('the example operations, with their defaults, on the demo', () => {
+  it('CurrentResults reads a critical potassium', async () => {
+    const { lastnObservations } = await server.query(operations.CurrentResults);
+    const { current } = lastnObservations.find(({ display }: any) => display === 'Potassium');
+    expect(current).toMatchObject({
+      valueText: expect.stringMatching(/^6\.\d mmol\/L$/),
+      flag: { severity: 'CRITICAL' },
+    });
+  });
+
   it('LatestResults gives five of each vital sign, and nothing entered in error', async () => {
     const { lastnObservations } = await server.query(operations.LatestResults);
     expect(lastnObservations).toHaveLength(6);
@@ -66,7 +75,7 @@ describe('the example operations, with their defaults, on the demo', () => {
   });
 
   it('PatientSearch and Subject find the patients', async () => {
-    expect((await server.query(operations.PatientSearch)).patients.nodes).toHaveLength(15);
+    expect((await server.query(operations.PatientSearch)).patients.nodes).toHaveLength(17);
     expect((await server.query(operations.Subject)).subjects[0].patient.id).toBe('demo-1');
   });
 });

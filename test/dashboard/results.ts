@@ -15,3 +15,7 @@ export function result(patient: string, elements: object) {
     ...elements,
   };
 }
+
+const HL7 = 'http://terminology.hl7.org/CodeSystem/v3-ObservationInterpretation';
+
+export const flagged = (code: string) => ({ interpretation: [{ coding: [{ system: HL7, code }] }] });

@@ -1,22 +1,21 @@
 // What the page lists, from what the server really answers.
 import { randomUUID } from 'node:crypto';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { changeText, previousOf } from '../../src/dashboard/model/change.ts';
 import { readChoice, variablesOf } from '../../src/dashboard/model/choice.ts';
 import { ageText, DAY, HOUR, MINUTE } from '../../src/dashboard/model/dates.ts';
 import { flowsheetsOf, pagesOf } from '../../src/dashboard/model/flowsheet.ts';
 import { zoomed } from '../../src/dashboard/model/long-trend.ts';
-import { patientFacts } from '../../src/dashboard/model/patients.ts';
+import { patientFacts, readSought } from '../../src/dashboard/model/patients.ts';
 import { withGaps } from '../../src/dashboard/model/plot.ts';
-import { readingsOf } from '../../src/dashboard/model/readings.ts';
-import { testsOf } from '../../src/dashboard/model/tests.ts';
+import { cardSections } from '../../src/dashboard/model/sections.ts';
+import { arranged, changeText, testOf } from '../../src/dashboard/model/tests.ts';
 import { percentText } from '../../src/dashboard/model/values.ts';
-import { LatestResults } from '../../src/dashboard/operations.generated.ts';
+import { csvOf, readCriterion } from '../../src/dashboard/model/worklist.ts';
+import { Results } from '../../src/dashboard/operations.generated.ts';
 import { type TestServer, testServer } from '../support/server.ts';
-import { coded, result, ucum } from './results.ts';
+import { coded, flagged, result, ucum } from './results.ts';
 
 const NOW = Date.parse('2024-06-01T12:00:00Z');
-const HL7 = 'http://terminology.hl7.org/CodeSystem/v3-ObservationInterpretation';
 let server: TestServer;
 beforeAll(async () => {
   server = await testServer();
@@ -27,54 +26,96 @@ afterAll(() => server.close());
 async function listed(all: object[], search = '') {
   const id = randomUUID();
   await server.save(...all.map((each, i) => result(id, { effectiveDateTime: `2024-03-1${i}`, ...each })));
-  const variables = { ...variablesOf(readChoice(`subject=${id}&${search}`), NOW), withParts: true };
-  return testsOf((await server.query(LatestResults, variables)).lastnObservations, NOW);
+  const variables = {
+    ...variablesOf(readChoice(`subject=${id}&${search}`), NOW),
+    merged: true,
+    withCharts: false,
+    withHistory: true,
+  };
+  return arranged((await server.query(Results, variables)).lastnObservations.map(testOf));
 }
 
-describe("the source's flag ranks a result", () => {
-  it.each<[object, string]>([
-    [{ coding: [{ system: HL7, code: 'HH' }] }, 'critical'],
-    [{ coding: [{ system: HL7, code: 'POS' }] }, 'abnormal'],
-    [{ coding: [{ system: HL7, code: 'N' }] }, 'normal'],
-    [{ coding: [{ system: 'http://lab.example/flags', code: 'H' }] }, 'abnormal'],
-    [{ coding: [{ system: 'http://lab.example/flags', code: 'N' }] }, 'unjudged'],
-    [{ coding: ['H', 'HH'].map((code) => ({ system: HL7, code })) }, 'critical'],
-    [{ coding: [{ system: HL7, code: 'H' }], text: 'Critically high' }, 'critical'],
-    [{ coding: [{ system: HL7, code: 'N' }], text: 'Low normal' }, 'normal'],
-    [{ text: 'below low normal' }, 'abnormal'],
-    [{ text: 'PANIC VALUE' }, 'critical'],
-    [{ text: 'High, not critical' }, 'abnormal'],
-    [{ text: 'Not elevated' }, 'unjudged'],
-    [{ text: 'see comment' }, 'unjudged'],
-  ])('%j', async (concept, severity) => {
-    expect(await listed([{ valueInteger: 1, interpretation: [concept] }])).toMatchObject([{ severity }]);
-  });
+it.each([
+  [{ valueQuantity: ucum(4.1, 'g') }, { valueQuantity: ucum(4.4, 'g') }, 'Up 0.3 from 4.1 g'],
+  [{ valueQuantity: ucum(4, 'g') }, { valueQuantity: ucum(3.75, 'g') }, 'Down 0.25 from 4 g'],
+  [{ valueQuantity: ucum(4, 'g') }, { valueQuantity: ucum(4, 'g') }, 'Unchanged'],
+  [{ valueQuantity: ucum(5, 'g', { comparator: '<' }) }, { valueQuantity: ucum(7, 'g') }, 'Was <5 g'],
+  [{ valueString: 'trace' }, { valueString: 'none' }, 'Was trace'],
+])('words the change from %j to %j', async (before, after, expected) => {
+  const [test] = await listed([before, { status: 'cancelled', valueQuantity: ucum(99, 'g') }, after]);
+  expect(changeText(test!)).toBe(`${expected} (10 Mar 2024)`);
+});
 
-  it('even where the range says that it is normal', async () => {
-    const flagged = { valueInteger: 4, referenceRange: [{ high: { value: 5 } }], interpretation: [{ text: 'High' }] };
-    expect(await listed([flagged])).toMatchObject([{ severity: 'abnormal' }]);
-  });
+it('ranks a test by its current result, and by a flag on one that is dated in the future', async () => {
+  const high = { valueInteger: 9, referenceRange: [{ high: { value: 5 } }] };
+  const future = { valueInteger: 1, effectiveDateTime: '2140-01-01' };
+  for (const [latest, severity] of [
+    [{ status: 'cancelled' }, 'abnormal'],
+    [future, 'abnormal'],
+    [{ ...future, ...flagged('LL') }, 'critical'],
+  ] as const) {
+    expect(await listed([high, latest])).toMatchObject([{ severity, current: [{ valueText: '9' }], passedOver: {} }]);
+  }
+});
+
+it("keeps a panel's members together, and ranks the panel by the worst of them", async () => {
+  const [a, b, sameDay] = [randomUUID(), randomUUID(), { effectiveDateTime: '2024-03-01' }];
+  const tests = await listed([
+    { id: a, code: coded('Platelets'), valueInteger: 1, ...sameDay },
+    { id: b, code: coded('White cells'), valueInteger: 1, ...flagged('LL'), ...sameDay },
+    { code: coded('Blood count'), hasMember: [a, b].map((id) => ({ reference: `Observation/${id}` })), ...sameDay },
+    { code: coded('Urea'), valueInteger: 1, ...flagged('H') },
+    { code: coded('Weight'), valueInteger: 1 },
+  ]);
+  expect(cardSections(tests).map(({ title, tests }) => `${title}: ${tests.map((test) => test.title)}`)).toEqual([
+    'Blood count: White cells,Platelets',
+    'Abnormal: Urea',
+    'No category: Weight',
+  ]);
+});
+
+it('leads with every critical result where they are in several panels', async () => {
+  const panel = (name: string, id = randomUUID()) => [
+    { id, code: coded(`In ${name}`), valueInteger: 1, ...flagged('HH'), effectiveDateTime: '2024-03-01' },
+    { code: coded(name), hasMember: [{ reference: `Observation/${id}` }], effectiveDateTime: '2024-03-01' },
+  ];
+  const tests = await listed([...panel('A'), ...panel('B')]);
+  expect(cardSections(tests).map(({ title, tests }) => `${title}: ${tests.length}`)).toEqual([
+    'Critical: 2',
+    'A: 1',
+    'B: 1',
+  ]);
+  expect(flowsheetsOf(tests, NOW).map(({ title }) => title)).toEqual(['Critical', 'No category']);
 });
 
 it.each([
-  [{ valueQuantity: ucum(4.1, 'g') }, { valueQuantity: ucum(4.4, 'g') }, 'up 0.3 from 4.1'],
-  [{ valueQuantity: ucum(4, 'g') }, { valueQuantity: ucum(3.75, 'g') }, 'down 0.25 from 4'],
-  [{ valueQuantity: ucum(4, 'g') }, { valueQuantity: ucum(4, 'g') }, 'unchanged'],
-  [{ valueQuantity: ucum(176, 'lb') }, { valueQuantity: ucum(80, 'kg') }, 'was 176 lb'],
-  [{ valueQuantity: ucum(5, 'g', { comparator: '<' }) }, { valueQuantity: ucum(7, 'g') }, 'was <5 g'],
-  [{ valueString: 'trace' }, { valueString: 'none' }, 'was trace'],
-])('words the change from %j to %j', async (before, after, expected) => {
-  const [test] = await listed([before, { status: 'cancelled', valueQuantity: ucum(99, 'g') }, after]);
-  const latest = test!.latest[0]!;
-  expect(changeText(readingsOf(latest)[0]!, previousOf(test!, latest)!)).toBe(expected);
+  ['Smith', { name: 'Smith' }],
+  ['1985-06-01', { name: '', birthDate: '1985-06-01' }],
+  ['van Dijk, 1.6.1985', { name: 'van Dijk', birthDate: '1985-06-01' }],
+  ['Smith 1 June 1985', { name: 'Smith', birthDate: '1985-06-01' }],
+  ['6/13/1985', { name: '', birthDate: '1985-06-13' }],
+  ['1/6/1985', { name: '', problem: 'That could be two dates. Write it as 1 Jun 1985 or 6 Jan 1985.' }],
+  ['1985-02-30', { name: '', problem: 'There is no such date.' }],
+])('reads a birth date after a name: %s', (text, expected) => {
+  expect(readSought(text)).toEqual(expected);
 });
 
-it('ranks a test by its last measured value where the latest has none or lies in the future', async () => {
-  const high = { valueInteger: 9, referenceRange: [{ high: { value: 5 } }] };
-  for (const latest of [{ status: 'cancelled' }, { valueInteger: 1, effectiveDateTime: '2140-01-01' }]) {
-    const lastMeasured = [{ quantity: { value: 9 } }];
-    expect(await listed([high, latest])).toMatchObject([{ severity: 'abnormal', lastMeasured }]);
-  }
+it('refuses a criterion that it cannot read whole', () => {
+  expect(readCriterion('code=a, b&above=0&days=1', NOW)).toEqual({
+    code: ['a', 'b'],
+    above: 0,
+    since: '2024-05-31T12:00:00.000Z',
+  });
+  for (const written of ['abve=9', 'above=nine', 'is=bad', 'days=-1'])
+    expect(() => readCriterion(written, NOW)).toThrow();
+});
+
+it('writes no cell that a spreadsheet would run', () => {
+  const rowOf = (doubt: string) =>
+    csvOf([{ subject: { reference: 'Patient/1' }, doubt, results: [] }]).split('undetermined",')[1];
+  expect(
+    ['=1+1', ' +1', '-2', '@a', '\t=1', 'a;=1', 'a\n=1', 'say "a-b"'].map((text) => rowOf(text)!.split(',')[0]),
+  ).toEqual([`"'=1+1"`, `"' +1"`, `"'-2"`, `"'@a"`, `"'\t'=1"`, `"a;'=1"`, `"a\n'=1"`, `"say ""a-b"""`]);
 });
 
 describe('a flowsheet', () => {
@@ -86,7 +127,7 @@ describe('a flowsheet', () => {
     expect(columns.map(({ label }) => label)).toEqual(['12 Mar 2024', '11 Mar 2024', '1 Jan 2024']);
     expect(rows[1]!.cells.get('1 Jan 2024')).toHaveLength(2);
     expect(rows.map(({ loadedFrom }) => loadedFrom > columns[2]!.time)).toEqual([true, false]);
-    expect(pagesOf(sheet!, 2).map((page) => page.rows.map(({ test }) => test.title))).toEqual([['x'], ['y']]);
+    expect(pagesOf(sheet!, 2).map((page) => page.rows.map(({ test }) => test.title))).toEqual([['x', 'y'], ['y']]);
   });
 });
 

@@ -1,5 +1,5 @@
 import type { Operation } from '../operations.generated.ts';
-import { ApiError, errorOf, type Reply } from './errors.ts';
+import { ApiError, asApiError, errorOf, type Reply, type Warning } from './errors.ts';
 import { storedSession } from './session.ts';
 import { renewSession } from './sign-in.ts';
 
@@ -11,6 +11,20 @@ export async function send<Data, Variables>(
   variables: NoInfer<Required<Variables>>,
   signal: AbortSignal,
 ): Promise<Data> {
+  return (await ask(operation, variables, signal)).data;
+}
+
+export interface Answer<Data> {
+  readonly data: Data;
+  readonly warnings: readonly Warning[];
+}
+
+/** The same, with the warnings that must be shown beside results. */
+export async function ask<Data, Variables>(
+  operation: Operation<Data, Variables>,
+  variables: NoInfer<Required<Variables>>,
+  signal: AbortSignal,
+): Promise<Answer<Data>> {
   const body = JSON.stringify({ query: operation, variables });
   const token = storedSession()?.accessToken;
   try {
@@ -21,12 +35,20 @@ export async function send<Data, Variables>(
   }
 }
 
+/** A token may reach Observations and not Patients. It then gets references in place of names. */
+export function namedIfAllowed<T>(load: (withPatients: boolean) => Promise<T>): Promise<T> {
+  return load(true).catch((error: unknown) => {
+    if (asApiError(error).code !== 'FORBIDDEN') throw error;
+    return load(false);
+  });
+}
+
 export function authorization(): { authorization?: string } {
   const session = storedSession();
   return session ? { authorization: `Bearer ${session.accessToken}` } : {};
 }
 
-async function post<Data>(body: string, signal: AbortSignal): Promise<Data> {
+async function post<Data>(body: string, signal: AbortSignal): Promise<Answer<Data>> {
   const headers = { 'content-type': 'application/json', ...authorization() };
   const response = await fetch(ENDPOINT, { method: 'POST', headers, body, signal }).catch(() => undefined);
   const reply: Reply<Data> | undefined = await response?.json().catch(() => undefined);
@@ -35,7 +57,7 @@ async function post<Data>(body: string, signal: AbortSignal): Promise<Data> {
   const error = reply && errorOf(reply);
   if (error) throw error;
   if (!reply?.data) throw new ApiError(`The server answered with status ${response.status} and no data.`);
-  return reply.data;
+  return { data: reply.data, warnings: reply.extensions?.warnings ?? [] };
 }
 
 export function graphiqlLink<Data, Variables>(

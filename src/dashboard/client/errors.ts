@@ -8,7 +8,14 @@ export class ApiError extends Error {
   }
 }
 
+/** What the server says beside an answer that is still worth giving. */
+export interface Warning {
+  readonly message: string;
+  readonly subject?: string;
+}
+
 export interface Reply<Data> {
+  readonly extensions?: { readonly warnings?: readonly Warning[] };
   readonly data?: Data | null;
   readonly errors?: readonly { message: string; extensions?: { code?: unknown } }[];
 }

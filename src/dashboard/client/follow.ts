@@ -1,61 +1,80 @@
 import { type Client, createClient } from 'graphql-ws';
 import type { Operation } from '../operations.generated.ts';
-import { authorization, ENDPOINT, send } from './api.ts';
-import { ApiError, asApiError, errorOf, isRefusal, type Reply } from './errors.ts';
+import { ask, authorization, ENDPOINT } from './api.ts';
+import { ApiError, asApiError, errorOf, isRefusal, type Reply, type Warning } from './errors.ts';
 
 const PING_MS = 10_000;
+/** How long an empty page waits for a WebSocket before it sends the query instead. */
+const FIRST_CONNECTION_MS = 2000;
 const RETRY_MS = [500, 2000, 5000, 10_000];
 const LOST = 'The connection to the server was lost.';
 
-export interface Followed<Data, Variables> {
+export interface Followed<Data, Event, Variables> {
   readonly query: Operation<Data, Variables>;
-  /** With the same variables and selection. */
-  readonly subscription: Operation<Data, Variables>;
+  /** With the same variables. Its first event must say all that the query does. */
+  readonly subscription: Operation<Event, Variables>;
   /** Asked anew for each request. */
   variables(): NoInfer<Required<Variables>>;
   /** Where the variables count from now, how long they stay good. */
   readonly renewMs?: number;
-  /** Answers 'again' where the variables have changed, and the answer must be asked for anew. */
-  show(data: NoInfer<Data>): Promise<'again' | undefined> | undefined;
+  show(data: NoInfer<Data | Event>, warnings: readonly Warning[]): Promise<void>;
   /** Why what is shown may be out of date. Undefined while it is live. */
   report(problem: string | undefined): void;
 }
 
 /**
  * Shows an answer and keeps it up to date until `signal` aborts. Throws where there is no first answer, or the caller
- * loses the right to it. Each attempt begins with the query, which needs no handshake, renews an expired token, and
- * still refreshes the page where a proxy lets no WebSocket through.
+ * loses the right to it. After a failure it sends the query before it subscribes again. That renews an expired token,
+ * and still refreshes the page where a proxy lets no WebSocket through.
  */
-export async function follow<Data, Variables>(followed: Followed<Data, Variables>, signal: AbortSignal): Promise<void> {
-  let [hasShown, failures] = [false, 0];
+export async function follow<Data, Event, Variables>(
+  followed: Followed<Data, Event, Variables>,
+  signal: AbortSignal,
+): Promise<void> {
+  let [hasShown, hasFailed, failures] = [false, false, 0];
   while (!signal.aborted) {
     let isSubscribing = false;
     try {
-      if (await followed.show(await send(followed.query, followed.variables(), signal))) continue;
-      [hasShown, isSubscribing] = [true, true];
-      await listen(followed, signal, () => {
-        failures = 0;
+      if (hasFailed) {
+        const { data, warnings } = await ask(followed.query, followed.variables(), signal);
+        await followed.show(data, warnings);
+        hasShown = true;
+      }
+      isSubscribing = true;
+      await listen(followed, signal, hasShown, () => {
+        [hasShown, hasFailed, failures] = [true, false, 0];
       });
     } catch (caught) {
       const error = asApiError(caught);
       if (signal.aborted) return;
-      if (!hasShown || (isRefusal(error) && !isSubscribing)) throw error;
+      if (!isSubscribing && (!hasShown || isRefusal(error))) throw error;
+      hasFailed = true;
+      if (!hasShown) continue;
       followed.report(error.message);
       await new Promise((resolve) => setTimeout(resolve, RETRY_MS[failures++] ?? RETRY_MS.at(-1)));
     }
   }
 }
 
+/** The server will not join records whose merge links are broken. Each record alone still has results, and a warning. */
+export function mergedIfPossible(load: (merged: boolean) => Promise<void>): Promise<void> {
+  return load(true).catch((error: unknown) => {
+    if (asApiError(error).code !== 'BAD_USER_INPUT') throw error;
+    return load(false);
+  });
+}
+
 /** Returns when the variables must be renewed, and throws when the stream breaks. */
-async function listen<Data, Variables>(
-  followed: Followed<Data, Variables>,
+async function listen<Data, Event, Variables>(
+  followed: Followed<Data, Event, Variables>,
   signal: AbortSignal,
+  hasShown: boolean,
   onLive: () => void,
 ): Promise<void> {
   signal.throwIfAborted();
-  const client = connect();
-  const events = client.iterate<Data>({ query: followed.subscription, variables: followed.variables() });
-  let isWanted = true;
+  const client = connect(hasShown ? PING_MS : FIRST_CONNECTION_MS);
+  const events = client.iterate<Event>({ query: followed.subscription, variables: followed.variables() });
+  let [isWanted, isPageEmpty] = [true, !hasShown];
   const stop = (): void => {
     isWanted = false;
     void events.return?.();
@@ -65,11 +84,15 @@ async function listen<Data, Variables>(
   try {
     for await (const event of events) {
       if (!isWanted) return;
-      const error = errorOf(event as Reply<Data>);
-      if (error && isRefusal(error)) throw error;
+      const reply = event as Reply<Event>;
+      const error = errorOf(reply);
+      if (error && (isRefusal(error) || isPageEmpty)) throw error;
       // After any other error the server sends a fresh answer by itself.
-      if (!error && event.data && (await followed.show(event.data))) return;
-      if (!error) onLive();
+      if (!error && reply.data) {
+        await followed.show(reply.data, reply.extensions?.warnings ?? []);
+        isPageEmpty = false;
+        onLive();
+      }
       if (!signal.aborted) followed.report(error?.message);
     }
     if (isWanted) throw new ApiError(LOST);
@@ -83,11 +106,11 @@ async function listen<Data, Variables>(
 }
 
 /** A WebSocket, as each event stream would take one of the six connections that all of a browser's tabs share. */
-function connect(): Client {
+function connect(patience: number): Client {
   let silence: number | undefined;
-  const expectAnswer = (): void => {
+  const expectAnswer = (within: number): void => {
     clearTimeout(silence);
-    silence = setTimeout(() => client.terminate(), PING_MS);
+    silence = setTimeout(() => client.terminate(), within);
   };
   const client = createClient({
     url: new URL(ENDPOINT, location.href).href.replace(/^http/, 'ws'),
@@ -96,8 +119,8 @@ function connect(): Client {
     // A network that drops away closes no socket. Only an unanswered ping shows it.
     keepAlive: PING_MS,
     on: {
-      connecting: expectAnswer,
-      ping: (received) => received || expectAnswer(),
+      connecting: () => expectAnswer(patience),
+      ping: (received) => received || expectAnswer(PING_MS),
       message: () => clearTimeout(silence),
       closed: () => clearTimeout(silence),
     },

@@ -1,64 +1,99 @@
-// Asks for one subject's tests, and for what the awkward ones need beyond the first answer.
-import { type Choice, isChosen, type ResultVariables, variablesOf } from '../model/choice.ts';
+// Asks for one subject's tests, and keeps them up to date.
+import { type Choice, isChosen, variablesOf } from '../model/choice.ts';
 import { tokensOf } from '../model/codes.ts';
 import { MINUTE } from '../model/dates.ts';
-import { type Group, lackingValues, lacksOrganism, type Test, testsOf } from '../model/tests.ts';
-import { LatestResults, LiveResults } from '../operations.generated.ts';
+import { byOrganism, testsSusceptibility } from '../model/organisms.ts';
+import { arranged, type Group, type Test, testOf } from '../model/tests.ts';
+import {
+  History,
+  type HistoryQueryVariables,
+  type PastFragment,
+  ResultChanges,
+  Results,
+  type ResultsQueryVariables,
+} from '../operations.generated.ts';
 import { send } from './api.ts';
-import { follow } from './follow.ts';
+import { ApiError } from './errors.ts';
+import { follow, mergedIfPossible } from './follow.ts';
 
-/** How many results of each code to look through. */
+/** What a page of results selects. */
+export type Scope = Required<HistoryQueryVariables>;
+
+/** How many results of each code to look through for organisms. */
 const SEARCH_DEPTH = 20;
 
 interface Viewer {
-  show(tests: readonly Test[]): void;
+  show(tests: readonly Test[], scope: Scope, warnings: readonly string[]): void;
   report(problem: string | undefined): void;
 }
 
+export function resultVariables(choice: Choice, merged: boolean): Required<ResultsQueryVariables> {
+  const withHistory = choice.view === 'flowsheet';
+  return { ...variablesOf(choice, Date.now()), merged, withHistory, withCharts: !withHistory };
+}
+
 export function followTests(choice: Choice, { show, report }: Viewer, signal: AbortSignal): Promise<void> {
-  let withParts = false;
-  const variables = (): ResultVariables => ({ ...variablesOf(choice, Date.now()), withParts });
-  return follow(
-    {
-      query: LatestResults,
-      subscription: LiveResults,
-      variables,
-      renewMs: choice.period ? MINUTE : undefined,
-      report,
-      async show({ lastnObservations }) {
-        const groups = lastnObservations.filter(({ code }) => isChosen(code, choice));
-        if (!withParts && groups.some(({ mixed }) => mixed)) {
-          withParts = true;
-          return 'again';
-        }
-        const tests = await withBackground(groups, variables(), signal);
-        signal.throwIfAborted();
-        show(tests);
-        return undefined;
+  const groups = new Map<string, Group>();
+  return mergedIfPossible((merged) =>
+    follow(
+      {
+        query: Results,
+        subscription: ResultChanges,
+        variables: () => resultVariables(choice, merged),
+        renewMs: choice.period ? MINUTE : undefined,
+        report,
+        async show(data, warnings) {
+          const changes =
+            'lastnChanges' in data ? data.lastnChanges : { whole: true, groups: data.lastnObservations, removed: [] };
+          if (changes.whole) groups.clear();
+          for (const key of changes.removed) groups.delete(key);
+          for (const group of changes.groups) groups.set(group.key, group);
+          const scope = { ...variablesOf(choice, Date.now()), merged };
+          const chosen = [...groups.values()].filter(({ code }) => isChosen(code, choice));
+          const tests = await withOrganisms(chosen.map(testOf), scope, signal);
+          signal.throwIfAborted();
+          show(
+            arranged(tests),
+            scope,
+            warnings.map(({ message }) => message),
+          );
+        },
       },
-    },
-    signal,
+      signal,
+    ),
   );
 }
 
-/** Most answers need no further request. */
-async function withBackground(
-  groups: readonly Group[],
-  variables: ResultVariables,
-  signal: AbortSignal,
-): Promise<Test[]> {
-  const now = Date.now();
-  const tests = testsOf(groups, now);
-  const ask = async (change: Partial<ResultVariables>): Promise<Group[]> =>
-    (await send(LatestResults, { ...variables, ...change }, signal)).lastnObservations;
-  const tokens = lackingValues(tests, now).map(({ code }) => tokensOf(code));
-  const code = tokens.some(({ length }) => length === 0) ? variables.code : tokens.flat();
-  const isNarrowed = Boolean(variables.category ?? variables.code ?? variables.date) || variables.max < SEARCH_DEPTH;
-  const [measured, others] = await Promise.all([
-    tokens.length > 0 ? ask({ code, hasValue: true, max: SEARCH_DEPTH }) : undefined,
-    isNarrowed && tests.some(lacksOrganism)
-      ? ask({ category: null, code: null, date: null, max: SEARCH_DEPTH })
+/** Most records have no susceptibility, and need no further request. */
+async function withOrganisms(tests: Test[], scope: Scope, signal: AbortSignal): Promise<Test[]> {
+  if (!tests.some(testsSusceptibility)) return tests;
+  const max = Math.max(scope.max, SEARCH_DEPTH);
+  const [own, wider] = await Promise.all([
+    send(History, { ...scope, max }, signal),
+    scope.category || scope.code || scope.date
+      ? send(History, { ...scope, max, category: null, code: null, date: null }, signal)
       : undefined,
   ]);
-  return measured || others ? testsOf(groups, now, { measured, others }) : tests;
+  return tests.flatMap((test) => {
+    const results =
+      testsSusceptibility(test) && own.lastnObservations.find(({ key }) => key === test.key)?.observations;
+    return results ? byOrganism(test, results, (wider ?? own).lastnObservations) : test;
+  });
+}
+
+/** The page's scope, narrowed to one test where its code allows. */
+export function scopeOfTest({ group }: Test, scope: Scope): Scope {
+  const tokens = tokensOf(group.code);
+  return { ...scope, code: scope.code ?? (tokens.length > 0 ? tokens : null) };
+}
+
+/** Its group in an answer to `scopeOfTest`. */
+export function groupOfTest<Each extends { key: string }>({ group }: Test, groups: readonly Each[]): Each {
+  const found = groups.find(({ key }) => key === group.key);
+  if (!found) throw new ApiError('These results have changed. Open the card again.');
+  return found;
+}
+
+export async function loadHistory(test: Test, scope: Scope, signal: AbortSignal): Promise<PastFragment[]> {
+  return groupOfTest(test, (await send(History, scopeOfTest(test, scope), signal)).lastnObservations).observations;
 }

@@ -1,8 +1,8 @@
-import type { ConceptFragment, LatestResultsQueryVariables } from '../operations.generated.ts';
+import type { ConceptFragment, HistoryQueryVariables } from '../operations.generated.ts';
 import { isText, keysOf } from './codes.ts';
 import { CLOCK_TOLERANCE, DAY } from './dates.ts';
 
-export const VIEWS = ['cards', 'flowsheet', 'ward'] as const;
+export const VIEWS = ['cards', 'flowsheet', 'ward', 'worklist'] as const;
 
 /** What the page shows. The URL holds it. */
 export interface Choice {
@@ -19,6 +19,15 @@ export interface Choice {
   readonly abnormalOnly: boolean;
   /** The references of the ward's patients, in their order. */
   readonly ward: readonly string[];
+  /** Words that a test's name must have. It narrows what is loaded already. */
+  readonly search: string;
+  /** The ward's, for `readColumns`. */
+  readonly columns: readonly string[];
+  /** The worklist's, for `readCriterion`. */
+  readonly where: readonly string[];
+  readonly matchAll: boolean;
+  /** The Group whose members the worklist looks at. Empty for everyone. */
+  readonly group: string;
 }
 
 export const PERIODS = new Map<string, { readonly label: string; readonly days?: number }>([
@@ -45,10 +54,16 @@ export function readChoice(search: string): Choice {
     period: PERIODS.has(period) ? period : '',
     abnormalOnly: parameters.get('only') === 'abnormal',
     ward: [...new Set(parameters.getAll('ward').filter(Boolean))],
+    search: parameters.get('find') ?? '',
+    columns: parameters.getAll('column').filter((column) => column.trim()),
+    where: parameters.getAll('where').filter(Boolean),
+    matchAll: parameters.get('match') === 'all',
+    group: parameters.get('group')?.trim() ?? '',
   };
 }
 
-export function writeChoice({ view, subject, category, codes, max, period, abnormalOnly, ward }: Choice): string {
+export function writeChoice(choice: Choice): string {
+  const { view, subject, category, codes, max, period, abnormalOnly, ward } = choice;
   const pairs = [
     ['view', view === 'cards' ? '' : view],
     ['subject', subject],
@@ -58,18 +73,27 @@ export function writeChoice({ view, subject, category, codes, max, period, abnor
     ['period', period],
     ['only', abnormalOnly ? 'abnormal' : ''],
     ...ward.map((reference) => ['ward', reference]),
+    ['find', choice.search],
+    ...choice.columns.map((column) => ['column', column]),
+    ...choice.where.map((criterion) => ['where', criterion]),
+    ['match', choice.matchAll ? 'all' : ''],
+    ['group', choice.group],
   ];
   return `?${new URLSearchParams(pairs.filter(([, value]) => value))}`;
 }
 
 /** Another subject starts with no filter, so that none of their results is hidden by a choice made for someone else. */
-export function subjectLink(subject: string, { view, ward }: Choice): string {
-  return writeChoice({ ...readChoice(''), subject, ward, view: view === 'ward' ? 'cards' : view });
+export function subjectLink(subject: string, choice: Choice): string {
+  const { ward, columns, where, matchAll, group } = choice;
+  const view = isOfOneSubject(choice) ? choice.view : 'cards';
+  return writeChoice({ ...readChoice(''), subject, view, ward, columns, where, matchAll, group });
 }
 
-export type ResultVariables = Required<LatestResultsQueryVariables>;
+export function isOfOneSubject({ view }: Choice): boolean {
+  return view === 'cards' || view === 'flowsheet';
+}
 
-export function variablesOf(choice: Choice, now: number): ResultVariables {
+export function variablesOf(choice: Choice, now: number): Omit<Required<HistoryQueryVariables>, 'merged'> {
   const days = PERIODS.get(choice.period)?.days;
   return {
     subject: choice.subject || null,
@@ -79,9 +103,7 @@ export function variablesOf(choice: Choice, now: number): ResultVariables {
     date: days
       ? [`ge${new Date(now - days * DAY).toISOString()}`, `le${new Date(periodEnd(now)).toISOString()}`]
       : null,
-    hasValue: null,
     max: choice.max,
-    withParts: false,
   };
 }
 

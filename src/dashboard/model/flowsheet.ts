@@ -1,15 +1,18 @@
-import { keysOf } from './codes.ts';
-import { axisTime, isFuture, timeText } from './dates.ts';
-import { SEVERITIES } from './flags.ts';
-import { commentsOf, ownReadings, type Reading, readingsOf, withoutRepeats } from './readings.ts';
-import { byDayAndName, categorySections } from './sections.ts';
-import type { Test } from './tests.ts';
+import { axisTime, DAY, dayText, isFuture, timeText } from './dates.ts';
+import { type Reading, type Result, readingsOf, withoutRepeats } from './readings.ts';
+import { allCritical, categorySections, rowSections, type Section, severityOfAll } from './sections.ts';
+import { type Test, testOfMember } from './tests.ts';
 
 export interface Column {
-  /** To the minute, or as precise as it was written. It is also the key of the column's cells. */
+  /** A day, an hour, or a date as imprecise as it was written. It is also the key of the column's cells. */
   readonly label: string;
   readonly time: number;
   readonly isFuture: boolean;
+}
+
+export interface Entry {
+  readonly result: Result;
+  readonly reading: Reading;
 }
 
 /** A test, or one of its components. */
@@ -17,11 +20,11 @@ export interface Row {
   readonly test: Test;
   /** Empty for the test's own values. */
   readonly part: string;
-  /** Of its newest number. A cell in another unit names its own. */
-  unit: string | undefined;
-  /** Of its newest result that has one. */
-  reference: string;
-  readonly cells: Map<string, Reading[]>;
+  /** The name of its panel, or empty. */
+  readonly panel: string;
+  readonly current: Entry[];
+  /** Each has its newest first. */
+  readonly cells: Map<string, Entry[]>;
   /** Before this time an empty cell may have a result that was not loaded. */
   readonly loadedFrom: number;
 }
@@ -34,55 +37,79 @@ export interface Flowsheet {
 }
 
 const UNDATED = Number.MIN_SAFE_INTEGER;
+/** A sheet whose results all lie this close together has a column for each hour, and any other for each day. */
+const SHORT_PERIOD = 2 * DAY;
 
-/** One for each category, as vital signs and laboratory results seldom share their times. */
+/** One for each category, as vital signs and laboratory results seldom share their times. One with a critical result leads. */
 export function flowsheetsOf(tests: readonly Test[], now: number): Flowsheet[] {
-  const rank = ({ severity }: Test): number => Math.min(SEVERITIES.indexOf(severity), SEVERITIES.indexOf('normal'));
-  const listed = new Set(tests.flatMap(({ results }) => results.map(({ id }) => id)));
-  const sheets = categorySections(tests.toSorted((a, b) => rank(a) - rank(b) || byDayAndName(a, b))).map(
-    ({ title, tests }) => {
-      const rows = tests.flatMap((test) => rowsOf(test, listed));
-      const columns = new Map<string, Column>();
-      for (const result of tests.flatMap(({ results }) => results)) {
-        const label = timeText(result);
-        columns.set(label, { label, time: axisTime(result) ?? UNDATED, isFuture: isFuture(result, now) });
-      }
-      return { title, rows, columns: withValues([...columns.values()], rows).sort((a, b) => b.time - a.time) };
-    },
+  const rank = (section: Section): number =>
+    severityOfAll(section) === 'critical' ? 0 : section.tests[0]?.category.token === 'laboratory' ? 1 : 2;
+  const places = new Set(
+    tests.flatMap(({ severity, category, panel }) => (severity === 'critical' ? `${category.name} ${panel}` : [])),
   );
-  const isLaboratory = ({ rows }: Flowsheet): number => Number(rows[0]?.test.category.token === 'laboratory');
-  return sheets.filter(({ rows }) => rows.length > 0).sort((a, b) => isLaboratory(b) - isLaboratory(a));
+  const lead = places.size > 1 ? [{ title: 'Critical', tests: allCritical(tests) }] : [];
+  return [...lead, ...categorySections(tests).sort((a, b) => rank(a) - rank(b))]
+    .map((section) => {
+      const results = section.tests.flatMap(historyOf);
+      const times = results.flatMap((result) => axisTime(result) ?? []).sort((a, b) => a - b);
+      const isShort = (times.at(-1) ?? 0) - (times[0] ?? 0) <= SHORT_PERIOD;
+      const labelOf = (result: Result): string =>
+        isShort ? timeText(result).replace(/:\d\d$/, ':00') : dayText(timeText(result));
+      const rows = rowSections(section.tests).flatMap(({ title, tests: some }) =>
+        some.flatMap((test) => rowsOf(test, title, tests, labelOf)),
+      );
+      const columns = new Map<string, Column>();
+      for (const result of results) {
+        const [label, time] = [labelOf(result), axisTime(result) ?? UNDATED];
+        if (time >= (columns.get(label)?.time ?? UNDATED))
+          columns.set(label, { label, time, isFuture: isFuture(result, now) });
+      }
+      const used = [...columns.values()].filter(({ label }) => rows.some(({ cells }) => cells.has(label)));
+      return { title: section.title, rows, columns: used.sort((a, b) => b.time - a.time) };
+    })
+    .filter(({ rows }) => rows.length > 0);
 }
 
-/** Cut into sheets of at most `width` columns, each with only the rows that have something there. */
+/** Cut into sheets of at most `width` columns. The first has every test, and the others those with something there. */
 export function pagesOf({ title, columns, rows }: Flowsheet, width: number): Flowsheet[] {
   return Array.from({ length: Math.ceil(columns.length / width) }, (_, page) => {
     const some = columns.slice(page * width, (page + 1) * width);
-    return { title, columns: some, rows: rows.filter(({ cells }) => some.some(({ label }) => cells.has(label))) };
+    return {
+      title,
+      columns: some,
+      rows: rows.filter(({ cells }) => page === 0 || some.some(({ label }) => cells.has(label))),
+    };
   });
 }
 
-function withValues(columns: readonly Column[], rows: readonly Row[]): Column[] {
-  return columns.filter(({ label }) => rows.some(({ cells }) => cells.has(label)));
+function historyOf({ share, group }: Test): readonly Result[] {
+  return share ?? group.observations ?? [];
 }
 
-function rowsOf(test: Test, listed: ReadonlySet<string>): Row[] {
-  const oldest = test.results.at(-1);
-  const loadedFrom = (test.notLoaded > 0 && oldest ? axisTime(oldest) : undefined) ?? UNDATED;
+function rowsOf(test: Test, panel: string, all: readonly Test[], labelOf: (result: Result) => string): Row[] {
+  const { observations = [], total = 0 } = test.group;
+  const oldest = observations.at(-1);
+  const loadedFrom = (total > observations.length && oldest ? axisTime(oldest) : undefined) ?? UNDATED;
   const rows = new Map<string, Row>();
-  for (const result of withoutRepeats(test.results, readingsOf)) {
-    // A panel's members have rows of their own, unless the page's choice left them out.
-    const areListed = result.members.every(({ id }) => listed.has(id));
-    const readings = areListed ? [...ownReadings(result), ...commentsOf(result)] : readingsOf(result);
-    for (const reading of readings) {
-      const { name: part, source, value, reference } = reading;
-      const key = part && source ? keysOf(source.holder.code).join() : part;
-      const row: Row = rows.get(key) ?? { test, part, unit: undefined, reference, cells: new Map(), loadedFrom };
-      rows.set(key, row);
-      if (value?.kind === 'number') row.unit ??= value.unit;
-      row.reference ||= reference;
-      row.cells.set(timeText(result), [...(row.cells.get(timeText(result)) ?? []), reading]);
+  const add = (result: Result, listOf: (row: Row) => Entry[]): void => {
+    for (const reading of readingsOf(result, (member) => testOfMember(member, all) !== undefined)) {
+      if (reading.isHalf) continue;
+      const row: Row = rows.get(reading.name) ?? {
+        test,
+        part: reading.name,
+        panel,
+        current: [],
+        cells: new Map(),
+        loadedFrom,
+      };
+      rows.set(reading.name, row);
+      listOf(row).push({ result, reading });
     }
+  };
+  for (const result of test.current) add(result, ({ current }) => current);
+  for (const result of withoutRepeats(historyOf(test))) {
+    const label = labelOf(result);
+    add(result, ({ cells }) => cells.set(label, cells.get(label) ?? []).get(label) ?? []);
   }
   return [...rows.values()];
 }

@@ -1,12 +1,16 @@
-// The charts of an opened card, from the server's statistics over the whole period.
-import type { LongTrendQuery, ProfileQuery, TimeUnit } from '../operations.generated.ts';
+// Charts, from the points of the server's statistics.
+import type {
+  ChartFragment as Chart,
+  FullTestFragment,
+  LongTrendQuery,
+  ProfileQuery,
+  TimeUnit,
+} from '../operations.generated.ts';
 import { conceptText, shareCoding } from './codes.ts';
 import { DAY, HOUR } from './dates.ts';
 import { type Line, type Plot, withGaps } from './plot.ts';
-import { type Bound, boundsText } from './ranges.ts';
-import { readingsOf } from './readings.ts';
 import type { Test } from './tests.ts';
-import { counted, unitKey, unitText } from './values.ts';
+import { counted } from './values.ts';
 
 export type Statistics = LongTrendQuery['lastnObservations'][number]['statistics'][number];
 export type ProfileStatistics = ProfileQuery['lastnObservations'][number]['statistics'][number];
@@ -14,16 +18,21 @@ export type ProfileStatistics = ProfileQuery['lastnObservations'][number]['stati
 export interface Range {
   readonly low: number | null;
   readonly high: number | null;
+  /** The same bounds as `share` takes them, since one may lie outside the range. */
+  readonly from?: number;
+  readonly above?: number;
+  readonly to?: number;
+  readonly below?: number;
   /** As a reader would say it. */
   readonly text: string;
 }
 
 /** One measured code in one unit. */
-export interface Series {
-  readonly statistics: Statistics;
-  /** That of its latest result, where that is in the same unit. */
+export interface Series<Figures = Statistics> {
+  readonly statistics: Figures;
+  /** That of its current result, where that is in the same unit. */
   readonly range: Range | undefined;
-  readonly profile: ProfileStatistics | undefined;
+  readonly profile?: ProfileStatistics;
 }
 
 /** The first and last millisecond. */
@@ -37,32 +46,61 @@ const BUCKETS: readonly { every: TimeUnit; length: number; name: string }[] = [
 ];
 const MOST_BUCKETS = 170;
 
-export function rangeOf({ results }: Test, { code, unit }: Statistics): Range | undefined {
-  const holders = results.flatMap(readingsOf).flatMap(({ source }) => source?.holder ?? []);
-  const { assessment, quantity } = holders.find((each) => each.assessment && shareCoding(each.code, code)) ?? {};
-  if (unitKey(quantity) !== (unit ?? '') || !(assessment?.low || assessment?.high)) return undefined;
-  return { low: inside(assessment.low, 1), high: inside(assessment.high, -1), text: boundsText(assessment) };
+const SYSTOLIC = '8480-6';
+
+/** In their own order, except that a systolic pressure comes first, as it is always read. */
+export function inReadingOrder<Each extends Chart>(all: readonly Each[]): Each[] {
+  const rank = ({ code }: Each): number => (code.coding.some((coding) => coding.code === SYSTOLIC) ? 0 : 1);
+  return all.toSorted((a, b) => rank(a) - rank(b));
 }
 
-/** The server's `share` counts both ends as inside, so the end of "<200" is moved just below 200. */
-function inside(bound: Bound, direction: 1 | -1): number | null {
-  if (typeof bound?.value !== 'number') return null;
-  const isOutside = bound.comparator === '<' || bound.comparator === '>';
-  return bound.value + (isOutside ? direction * 1e-9 * (Math.abs(bound.value) || 1) : 0);
+export function rangeOf({ group }: Test, { code, unit }: Chart): Range | undefined {
+  const current = group.current as FullTestFragment['current'];
+  const holder =
+    current?.component.find((each) => shareCoding(each.code, code)) ??
+    (shareCoding(group.code, code) ? current : undefined);
+  const { low, high } = holder?.assessment ?? {};
+  const either = low ?? high;
+  if (!either || (either.code ?? either.unit) !== unit) return undefined;
+  return {
+    low: low?.value ?? null,
+    high: high?.value ?? null,
+    [low?.comparator ? 'above' : 'from']: low?.value,
+    [high?.comparator ? 'below' : 'to']: high?.value,
+    text: holder?.rangeText ?? '',
+  };
 }
+
+/** A card's chart: the values that are in the unit of the newest. The opened card has the others. */
+export function smallPlotOf(test: Test): Plot | undefined {
+  const all = test.share || test.current[0]?.hasMember.length ? [] : inReadingOrder(test.group.statistics ?? []);
+  const series = all
+    .filter(({ count }) => count > 0)
+    .map((statistics) => ({ statistics, range: rangeOf(test, statistics) }));
+  const [plot] = plotsOf(series, Infinity);
+  const others = series.filter(({ statistics }) => statistics.unit !== series[0]?.statistics.unit);
+  const notes = others.map(
+    ({ statistics }) => `${counted(statistics.count, 'value')} not drawn: in ${statistics.unitText || 'no unit'}`,
+  );
+  if (!plot) return undefined;
+  const lines = plot.lines.length > 1 ? plot.lines : plot.lines.map((line) => ({ ...line, name: '' }));
+  return { ...plot, lines, notes: [...plot.notes.filter((note) => note !== SHADED), ...notes] };
+}
+
+const SHADED = 'Shaded: the current reference range';
 
 /** A date with no time of day stays on its day in the reader's zone. */
-function timeOf({ time, dateOnly }: Statistics['points'][number]): number {
+function timeOf({ time, dateOnly }: Chart['points'][number]): number {
   return Date.parse(dateOnly ? time.replace('Z', '') : time);
 }
 
-export function spanOf(all: readonly Statistics[]): Span {
+export function spanOf(all: readonly Chart[]): Span {
   const times = all.flatMap(({ points }) => points.map(timeOf));
   return [Math.min(...times), Math.max(...times)];
 }
 
 /** The unit of time to sum up by, where there are more values than the chart has points. */
-export function bucketsFor(statistics: Statistics, most: number): (typeof BUCKETS)[number] | undefined {
+export function bucketsFor(statistics: Chart, most: number): (typeof BUCKETS)[number] | undefined {
   const [first, last] = spanOf([statistics]);
   return statistics.count > most ? BUCKETS.find(({ length }) => (last - first) / length <= MOST_BUCKETS) : undefined;
 }
@@ -75,31 +113,31 @@ export function isDense(statistics: Statistics): boolean {
 }
 
 /** One for each unit. */
-export function plotsOf(all: readonly Series[], most: number): Plot[] {
+export function plotsOf(all: readonly Series<Chart>[], most: number): Plot[] {
   return [...new Set(all.map(({ statistics }) => statistics.unit))].map((unit) => {
     const series = all.filter(({ statistics }) => statistics.unit === unit);
-    const sum = (count: (statistics: Statistics) => number): number =>
+    const sum = (count: (statistics: Chart) => number): number =>
       series.reduce((total, { statistics }) => total + count(statistics), 0);
     const [count, drawn] = [sum(({ count }) => count), sum(({ points }) => points.length)];
     const censored = sum(({ censoredCount }) => censoredCount);
     const unusable = sum(({ totalCount }) => totalCount) - count - censored;
     const isThinned = series.some(({ statistics }) => statistics.count > most);
     const notes = [
-      series.some(({ range }) => range) && 'Shaded: the latest reference range',
+      series.some(({ range }) => range) && SHADED,
       isThinned && `${drawn} of ${count} values drawn, with the highest and lowest of each stretch`,
       !isThinned && count > drawn && `${counted(count - drawn, 'value')} not drawn: undated`,
-      censored > 0 && `${counted(censored, 'value')} not drawn: given only as above or below a limit`,
+      censored > 0 && `${counted(censored, 'value')} not drawn: only above or below a limit`,
       unusable > 0 && `${counted(unusable, 'value')} not drawn: no number`,
     ];
     return {
-      unit: unitText({ unit: null, code: unit }),
+      unit: series[0]?.statistics.unitText ?? '',
       lines: series.flatMap((each) => linesOf(each, most)),
       notes: notes.flatMap((note) => note || []),
     };
   });
 }
 
-function linesOf({ statistics, range, profile }: Series, most: number): Line[] {
+function linesOf({ statistics, range, profile }: Series<Chart>, most: number): Line[] {
   const name = conceptText(statistics.code);
   const points = statistics.points.map((point) => ({
     time: timeOf(point),

@@ -1,30 +1,42 @@
 // "Ciprofloxacin: susceptible" means nothing without its organism, and last N groups all organisms under the drug.
-import type { ResultFragment } from '../operations.generated.ts';
-import { conceptText } from './codes.ts';
-import { isSusceptibility, readInterpretation, readWords } from './interpretations.ts';
-import type { Result } from './readings.ts';
-import { readValue } from './values.ts';
+import type { HistoryQuery, PastFragment } from '../operations.generated.ts';
+import { severityOf, withoutRepeats, worstOf } from './readings.ts';
+import type { Test } from './tests.ts';
 
-export const NO_ORGANISM = 'Organism not named';
+type Histories = HistoryQuery['lastnObservations'];
 
-const DRUG_TEST = /\[Susceptibility\]|\bMIC\b/;
-
-export function testsSusceptibility(result: ResultFragment): boolean {
-  const value = readValue(result);
-  // "Intermediate" and single letters are also risks and grades.
-  const says =
-    value?.kind === 'text' && /suscep|resist|sensitive/i.test(value.text) ? readWords(value.text) : undefined;
+export function testsSusceptibility({ group: { code, current } }: Test): boolean {
+  const names = [code.text, ...code.coding.map(({ display }) => display)].join();
+  const says = /^((non-)?susceptible|resistant|sensitive)\b/i;
+  const flag = current?.flag?.text ?? '';
   return (
-    [says, ...result.interpretation.map(readInterpretation)].some(isSusceptibility) ||
-    [result.code.text, ...result.code.coding.map(({ display }) => display)].some((name) => DRUG_TEST.test(name ?? ''))
+    /\[Susceptibility\]|\bMIC\b/.test(names) ||
+    says.test(current?.valueText ?? '') ||
+    says.test(flag) ||
+    flag === 'Intermediate'
   );
 }
 
-/** Finds a susceptibility's organism among these results, by `derivedFrom` or by `hasMember`. */
-export function organismFinder(known: readonly Result[]): (result: ResultFragment) => string {
-  const byId = new Map(known.map((result) => [result.id, result]));
-  const panelOf = new Map(known.flatMap((panel) => panel.members.map(({ id }) => [id, panel])));
-  const parentOf = ({ id, derivedFrom }: ResultFragment): Result | undefined =>
+/** One test for each organism among its results, found by `derivedFrom` or `hasMember` in `known`. */
+export function byOrganism(test: Test, results: readonly PastFragment[], known: Histories): Test[] {
+  const organismOf = organismFinder(known);
+  const organisms = [...new Set(results.map(organismOf))];
+  if (organisms.length < 2) return [{ ...test, qualifier: organisms[0] ?? '' }];
+  return organisms.map((organism) => {
+    const share = results.filter((result) => organismOf(result) === organism);
+    const measured = share.filter(({ valueText, flag, status }) => (valueText || flag) && status !== 'cancelled');
+    const current = withoutRepeats(measured.filter(({ time }) => time === measured[0]?.time));
+    const severity = worstOf(current.map(({ flag }) => severityOf(flag)));
+    const passedOver = share[0] === measured[0] ? undefined : share[0];
+    return { ...test, key: `${test.key} ${organism}`, qualifier: organism, share, current, passedOver, severity };
+  });
+}
+
+function organismFinder(known: Histories): (result: PastFragment) => string {
+  const all = known.flatMap(({ display, observations }) => observations.map((result) => ({ ...result, display })));
+  const byId = new Map(all.map((result) => [result.id, result]));
+  const panelOf = new Map(all.flatMap((panel) => panel.members.map(({ id }) => [id, panel])));
+  const parentOf = ({ id, derivedFrom }: PastFragment): (typeof all)[number] | undefined =>
     derivedFrom
       .map(({ reference }) => byId.get(/(?:^|\/)Observation\/([^/]+)/.exec(reference ?? '')?.[1] ?? ''))
       .find(Boolean) ?? panelOf.get(id);
@@ -33,12 +45,12 @@ export function organismFinder(known: readonly Result[]): (result: ResultFragmen
     const ancestors = new Set([parentOf(result)]);
     for (const ancestor of ancestors) if (ancestor) ancestors.add(parentOf(ancestor));
     // The organism is usually the value of the isolate, and a panel of drugs without a value may lie between.
-    const values = [...ancestors].map((ancestor) => ancestor && readValue(ancestor));
     const [parent] = ancestors;
     return (
-      values.find((value) => value?.kind === 'text')?.text ??
+      [...ancestors].map((ancestor) => ancestor?.valueText).find((text) => text && /^\p{L}/u.test(text)) ??
       result.derivedFrom.find(({ display }) => display)?.display ??
-      (parent ? conceptText(parent.code) : NO_ORGANISM)
+      parent?.display ??
+      'Organism not named'
     );
   };
 }

@@ -1,5 +1,5 @@
 import type { PersonFragment as Patient, SubjectRecordQuery } from '../operations.generated.ts';
-import { dateText } from './dates.ts';
+import { dateText, MONTHS } from './dates.ts';
 import { counted } from './values.ts';
 
 type FullPatient = NonNullable<SubjectRecordQuery['subjects'][number]['patient']>;
@@ -52,11 +52,44 @@ export function recordNumbers({ identifier }: FullPatient): string[] {
   );
 }
 
-export function otherRecord({ type, other }: Link): OtherRecord {
+/** Undefined for one of the `merged` records, whose results the page has. */
+export function otherRecord({ type, other }: Link, merged: readonly string[]): OtherRecord | undefined {
   const reference = other?.reference ?? undefined;
+  if (merged.includes(reference ?? '')) return undefined;
   return {
     subject: reference && !/(^|\/)RelatedPerson\//.test(reference) ? reference : undefined,
     name: [other?.display, reference].filter(Boolean).join(', ') || 'a record that is not named here',
     why: LINK_TYPES.get(type ?? '') ?? 'This person has another record.',
   };
+}
+
+export interface Sought {
+  readonly name: string;
+  /** A FHIR date. Undefined where the text ends in none. */
+  readonly birthDate?: string;
+  /** Why the date cannot be used. */
+  readonly problem?: string;
+}
+
+/** Splits a birth date off the end of what was typed: 1985-06-01, 1.6.1985 or 1 Jun 1985. */
+export function readSought(text: string): Sought {
+  const found =
+    /(?:^|[\s,]+)(?:(\d{4})-(\d\d?)-(\d\d?)|(\d\d?)([./-])(\d\d?)\5(\d{4})|(\d\d?) (\p{L}{3,9}) (\d{4}))$/u.exec(text);
+  if (!found) return { name: text };
+  const name = text.slice(0, found.index);
+  const named = MONTHS.findIndex((month) => found[9]?.toLowerCase().startsWith(month.toLowerCase())) + 1;
+  const year = found[1] ?? found[7] ?? found[10];
+  let [month, day] = [Number(found[2] ?? found[6] ?? named), Number(found[3] ?? found[4] ?? found[8])];
+  // With slashes or hyphens, some countries put the day first and others the month.
+  if (found[5] && found[5] !== '.') {
+    if (day !== month && day <= 12 && month <= 12)
+      return {
+        name,
+        problem: `That could be two dates. Write it as ${day} ${MONTHS[month - 1]} ${year} or ${month} ${MONTHS[day - 1]} ${year}.`,
+      };
+    if (month > 12) [month, day] = [day, month];
+  }
+  const date = new Date(Date.UTC(Number(year), month - 1, day));
+  if (date.getUTCMonth() !== month - 1 || date.getUTCDate() !== day) return { name, problem: 'There is no such date.' };
+  return { name, birthDate: date.toISOString().slice(0, 10) };
 }

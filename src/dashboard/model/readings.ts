@@ -1,113 +1,120 @@
-import type { GroupFragment, ResultFragment } from '../operations.generated.ts';
+// A result as lines to show. The server has read each value and judged it; this only lays them out.
+import type { MembersFragment, ReadingFragment, ShownFragment } from '../operations.generated.ts';
 import { conceptText } from './codes.ts';
 import { whenText } from './dates.ts';
-import { type Flag, flagsOf, statusFlags } from './flags.ts';
-import { referenceText } from './ranges.ts';
-import { counted, type Holder, isCancelled, readValue, type Value } from './values.ts';
+import { counted } from './values.ts';
 
-export type Result = GroupFragment['observations'][number];
+export type Member = MembersFragment['members'][number];
+export type Result = ShownFragment & Partial<MembersFragment>;
+export type Flag = NonNullable<ReadingFragment['flag']>;
 
-/** One value as it is read out: an Observation's own, a component's or a panel member's. */
+/** From the most to the least pressing. A result with no flag is not thereby normal. */
+export const SEVERITIES = ['critical', 'abnormal', 'unjudged', 'normal'] as const;
+export type Severity = (typeof SEVERITIES)[number];
+
+export function severityOf(flag: Flag | null | undefined): Severity {
+  return flag ? (flag.severity.toLowerCase() as Severity) : 'unjudged';
+}
+
+export function worstOf(severities: readonly Severity[]): Severity {
+  return SEVERITIES.find((severity) => severities.includes(severity)) ?? 'unjudged';
+}
+
+export function isPressing(severity: Severity): boolean {
+  return severity === 'critical' || severity === 'abnormal';
+}
+
+/** One line: an Observation's own value, a component's or a panel member's. */
 export interface Reading {
   /** Empty for the Observation's own. */
   readonly name: string;
-  /** Undefined where there are only flags. */
-  readonly value: Value | undefined;
-  readonly flags: readonly Flag[];
-  readonly reference: string;
-  /** Where it was read from. A comment, or a note about missing members, has none. */
-  readonly source?: { readonly result: ResultFragment; readonly holder: Holder };
+  /** The value, or why there is none. Empty where there is only a flag. */
+  readonly text: string;
+  readonly isAbsent?: boolean;
+  readonly flag?: Flag | null;
+  readonly range?: string | null;
+  /** What else a reader must know, such as a status other than final. */
+  readonly cautions: readonly string[];
+  /** Half of a blood pressure, whose value the first line already has. */
+  readonly isHalf?: boolean;
 }
 
-const NO_VALUE: Value = { kind: 'absent', text: 'No value', unit: '' };
-const SYSTOLIC = '8480-6';
-
-/** In their own order, except that a systolic pressure comes first, as it is always read. */
-export function inReadingOrder<Part extends Pick<Holder, 'code'>>(parts: readonly Part[]): Part[] {
-  const rank = ({ code }: Part): number => (code.coding.some((coding) => coding.code === SYSTOLIC) ? 0 : 1);
-  return parts.toSorted((a, b) => rank(a) - rank(b));
-}
-
-/** Whether it says anything about the patient: a value, a flag in place of one, or members. */
-export function isMeasured(result: ResultFragment): boolean {
-  return !isCancelled(result) && (result.hasMember.length > 0 || [result, ...result.component].some(hasFinding));
-}
-
-function hasFinding(holder: Holder): boolean {
-  const value = readValue(holder);
-  return value ? value.kind !== 'absent' : holder.interpretation.length > 0;
-}
-
-export function readingsOf(result: Result): Reading[] {
-  const members = result.members.filter(({ status }) => status?.trim().toLowerCase() !== 'entered-in-error');
-  const missing = new Set(result.hasMember.map(({ reference }) => reference)).size - result.members.length;
-  const readings = [
-    ...ownReadings(result),
-    ...members.flatMap((member) => ofMember(member, result)),
-    ...membersNote('', missing, 'not available here'),
-  ];
-  if (readings.length === 0) readings.push({ name: '', value: NO_VALUE, flags: [], reference: '' });
-  return [...readings, ...commentsOf(result)];
+/** Its own value, its components', and those of its members that are not `listed` elsewhere on the page. */
+export function readingsOf(result: Result, isListed: (member: Member) => boolean = () => false): Reading[] {
+  const { members, hasMember } = result;
+  if (!members) return ownReadings(result, '');
+  const missing = new Set(hasMember.map(({ reference }) => reference)).size - members.length;
+  const ofMembers = members.flatMap((member) => {
+    if (isListed(member) || member.status === 'entered-in-error') return [];
+    const name = conceptText(member.code) + (member.time === result.time ? '' : ` (${whenText(member)})`);
+    // The query follows `hasMember` one level down.
+    const nested = membersNote(name, member.hasMember.length, 'shown apart');
+    return [...ownReadings(member, name, commentsOf(member)), ...nested];
+  });
+  return [...ownReadings(result, ''), ...ofMembers, ...membersNote('', missing, 'not available here')];
 }
 
 /** A comment can change what a value means ("haemolysed"), or be the whole finding. */
-export function commentsOf({ note }: ResultFragment, name = 'Comment'): Reading[] {
-  return note.flatMap(({ text }) =>
-    text ? { name, value: { kind: 'comment', text, unit: '' }, flags: [], reference: '' } : [],
-  );
+export function commentsOf({ note }: Result): string[] {
+  return note.flatMap(({ text }) => text || []);
 }
 
-/** A member that was measured at another time than its panel says when. */
-function ofMember(member: ResultFragment, panel: Result): Reading[] {
-  const name = conceptText(member.code);
-  // The query follows `hasMember` one level down.
-  const readings = [
-    ...ownReadings(member, name),
-    ...membersNote(name, member.hasMember.length, 'shown apart'),
-    ...commentsOf(member, `Comment on ${name}`),
-  ];
-  if (member.time === panel.time) return readings;
-  return readings.map((each) => ({ ...each, name: `${each.name} (${whenText(member)})` }));
+function ownReadings(result: Result, name: string, comments: readonly string[] = []): Reading[] {
+  const { valueText, component, status, flag } = result;
+  const cautions = [...(status === 'final' ? [] : [status ?? 'unknown status']), ...cautionsOf(result), ...comments];
+  const parts = component.filter((part) => part.valueText !== null || part.flag);
+  if (valueText === null && parts.length === 0) {
+    if (result.hasMember.length > 0 && !flag) return cautions.length > 0 ? [{ name, text: '', cautions }] : [];
+    return [{ name, ...absence([result, ...component], flag), flag, cautions }];
+  }
+  // Without a value of its own, `valueText` lists the components, and starts with a blood pressure's pair.
+  const listing = (part: ReadingFragment): boolean => valueText?.includes(`: ${part.valueText}`) ?? false;
+  const pair = component.length > 1 ? /^([^\s/]+)\/([^\s/;]+)[^;]*/.exec(valueText ?? '') : null;
+  const halves = (pair?.slice(1) ?? []).flatMap((number) => {
+    return parts.filter((part) => part.valueText?.split(' ')[0] === number && !listing(part));
+  });
+  const text = halves.length > 0 ? pair?.[0] : parts.some(listing) ? '' : valueText;
+  const own = { name, text: text ?? '', flag, range: result.rangeText, cautions };
+  const lines = [...new Set([...halves, ...component])].map((part) => ({
+    name: conceptText(part.code),
+    ...(part.valueText === null ? absence([part], part.flag) : { text: part.valueText }),
+    flag: part.flag,
+    range: part.rangeText,
+    cautions: cautionsOf(part),
+    isHalf: halves.includes(part),
+  }));
+  const saysMore =
+    text || name || cautions.length > 0 || (flag && !parts.some((part) => part.flag?.text === flag.text));
+  return saysMore ? [own, ...lines] : lines;
 }
 
-/** Its own value and its components', without its members. */
-export function ownReadings(result: ResultFragment, name = ''): Reading[] {
-  if (result.hasMember.length === 0 && ![result, ...result.component].some(hasFinding)) return [absence(result, name)];
-  const own = reading(result, result, name, undefined);
-  const flags = [...own.flags, ...statusFlags(result.status)];
-  return [
-    ...(own.value || flags.length > 0 ? [{ ...own, flags }] : []),
-    ...inReadingOrder(result.component).map((part) => reading(result, part, conceptText(part.code), NO_VALUE)),
-  ];
+/** A sender's flag that the server made nothing of, such as "indeterminate", is printed as it came. */
+function cautionsOf({ flag, interpretation, modifierExtension }: Result | Result['component'][number]): string[] {
+  const unread = flag ? [] : interpretation.map((concept) => `reported: ${conceptText(concept)}`);
+  return modifierExtension.length > 0 ? [...unread, 'meaning changed by an extension'] : unread;
 }
 
-/** Says once that there is no value, however many components and statuses repeat it. */
-function absence(result: ResultFragment, name: string): Reading {
-  const reason = [result, ...result.component].map(readValue).find(Boolean);
-  const cancelled = isCancelled(result);
-  const value = reason ?? (cancelled ? { ...NO_VALUE, text: 'No value: cancelled' } : NO_VALUE);
-  const flags = [...flagsOf(result), ...(cancelled ? [] : statusFlags(result.status))];
-  return { name, value, flags, reference: '', source: { result, holder: result } };
-}
-
-function reading(result: ResultFragment, holder: Holder, name: string, fallback: Value | undefined): Reading {
-  const value = readValue(holder) ?? (hasFinding(holder) ? undefined : fallback);
-  return { name, value, flags: flagsOf(holder), reference: referenceText(holder), source: { result, holder } };
+/** Says once that there is no value, however many components repeat it. */
+function absence(holders: readonly ReadingFragment[], flag: Flag | null): Pick<Reading, 'text' | 'isAbsent'> {
+  const reason = holders.find((each) => each.dataAbsentReason)?.dataAbsentReason;
+  return { text: reason ? `No value: ${conceptText(reason)}` : flag ? '' : 'No value', isAbsent: true };
 }
 
 function membersNote(name: string, count: number, why: string): Reading[] {
-  const value: Value = { kind: 'absent', text: `${counted(count, 'panel member')} ${why}`, unit: '' };
-  return count > 0 ? [{ name, value, flags: [], reference: '' }] : [];
+  return count > 0 ? [{ name, text: `${counted(count, 'panel member')} ${why}`, isAbsent: true, cautions: [] }] : [];
 }
 
 /** Without those that read just as an earlier one does, as when a feed sends a result twice. */
-export function withoutRepeats<Each extends ResultFragment>(
-  results: readonly Each[],
-  read: (result: Each) => Reading[],
-): Each[] {
+export function withoutRepeats<Each extends Result>(results: readonly Each[]): Each[] {
   const seen = new Set<string>();
   return results.filter((result) => {
-    const spoken = JSON.stringify([result.time, read(result).map(({ name, value, flags }) => [name, value, flags])]);
+    const spoken = JSON.stringify([result.time, readingsOf(result), commentsOf(result)]);
     return !seen.has(spoken) && seen.add(spoken);
   });
+}
+
+/** A value's number and its unit, to be set in different type. Undefined for anything else. */
+export function splitNumber(text: string): [number: string, unit: string] | undefined {
+  const [, number, unit = ''] = /^([<>≤≥]?-?[\d.?][\d.?/:e+-]*)(?: (?!to |: )(\S.{0,24}))?$/.exec(text) ?? [];
+  return number === undefined ? undefined : [number, unit];
 }

@@ -1,13 +1,20 @@
 // From the server's groups to what the page lists: a card, or a row of the flowsheet, for each test.
-import type { ConceptFragment, GroupFragment, LatestResultsQuery } from '../operations.generated.ts';
+import type { ConceptFragment, FullTestFragment, OriginFragment, StandingFragment } from '../operations.generated.ts';
 import { type Category, mainCategory } from './categories.ts';
-import { codingTexts } from './codes.ts';
-import { isFuture } from './dates.ts';
-import { type Severity, severityOf } from './flags.ts';
-import { NO_ORGANISM, organismFinder, testsSusceptibility } from './organisms.ts';
-import { isMeasured, ownReadings, type Result, readingsOf, withoutRepeats } from './readings.ts';
+import { codingTexts, conceptText, shareCoding } from './codes.ts';
+import { DAY, dayText, timeText } from './dates.ts';
+import {
+  type Member,
+  type Result,
+  readingsOf,
+  type Severity,
+  severityOf,
+  withoutRepeats,
+  worstOf,
+} from './readings.ts';
 
-export type Group = LatestResultsQuery['lastnObservations'][number];
+/** The ward asks only for a group's standing. */
+export type Group = StandingFragment & Partial<Omit<FullTestFragment, keyof StandingFragment>>;
 
 export interface Test {
   /** Unique on the page. */
@@ -15,114 +22,120 @@ export interface Test {
   readonly title: string;
   /** What tells it from another with the same title, or empty. */
   readonly qualifier: string;
-  readonly code: ConceptFragment;
   readonly category: Category;
-  /** How to ask for its group again. Undefined where it is one organism's share of a group. */
-  readonly group: { readonly key: string; readonly isPart: boolean } | undefined;
-  /** Newest first. */
-  readonly results: readonly Result[];
-  /** How many older ones `max` left out. */
-  readonly notLoaded: number;
-  /** The newest result, and those that tie with it and read differently. */
-  readonly latest: readonly Result[];
-  /** Where the latest has no value or lies in the future, the newest that has one and does not. */
-  readonly lastMeasured: readonly Result[];
+  readonly group: Group;
+  /** The current result, then those of the same time that read differently. Empty where none was measured. */
+  readonly current: readonly Result[];
+  /** A newer result that was not measured, or that is dated in the future. */
+  readonly passedOver: Result | undefined;
   readonly severity: Severity;
+  /** The name of the panel that it is a member of, or is itself. */
+  readonly panel?: string;
+  /** Where it is one organism's share of a group, that share. */
+  readonly share?: readonly Result[];
 }
 
-/** Results from beyond the page's own choice, which some tests need in order to be read rightly. */
-export interface Background {
-  /** The newest with values, for each test of `lackingValues`. */
-  readonly measured?: readonly Group[];
-  /** Any that may name an organism. */
-  readonly others?: readonly Group[];
+export function testOf(group: Group): Test {
+  const { key, display, code, current, ties, latest } = group;
+  const results = current ? [current, ...ties] : [];
+  const isNewer = !results.some(({ id }) => id === latest.id) && (latest.time ?? '') >= (current?.time ?? '');
+  const passedOver = isNewer ? latest : undefined;
+  // A flag counts even on a result whose date is mistyped.
+  const flags = [
+    ...results.map(({ flag }) => flag),
+    ...(passedOver?.flag && passedOver.flag.severity !== 'NORMAL' ? [passedOver.flag] : []),
+  ];
+  return {
+    key,
+    title: titleOf(display, code, current ?? latest, group.site),
+    qualifier: '',
+    category: mainCategory((current ?? latest).category),
+    group,
+    current: withoutRepeats(results),
+    passedOver,
+    severity: worstOf(flags.map(severityOf)),
+  };
 }
 
-export function testsOf(groups: readonly Group[], now: number, background: Background = {}): Test[] {
-  const organismOf = organismFinder(resultsOf([...(background.others ?? []), ...groups]));
-  const listed = new Set(resultsOf(groups).map(({ id }) => id));
-  const measured = partsOf(background.measured ?? []);
-  const tests = partsOf(groups).flatMap(({ part, isPart }): Test | Test[] => {
-    const base = {
-      title: part.display,
-      code: part.code,
-      category: mainCategory(part.latest.category),
-      notLoaded: part.total - part.observations.length,
-    };
-    if (!part.observations.some(testsSusceptibility)) {
-      const older = measured.filter((other) => isWithin(other.part, part)).flatMap(({ part }) => part.observations);
-      const group = { key: part.key, isPart };
-      return { ...base, key: part.key, qualifier: '', group, ...standing(part.observations, older, listed, now) };
-    }
-    return [...new Set(part.observations.map(organismOf))].map((organism) => {
-      const results = part.observations.filter((result) => organismOf(result) === organism);
-      const key = `${part.key} ${organism}`;
-      return { ...base, key, qualifier: organism, group: undefined, ...standing(results, [], listed, now) };
-    });
+/** As LOINC's long names give it. Blood goes without saying. */
+const NAMED_SPECIMEN = /\bin ((?:24 hour )?Urine|Stool|Saliva|(?:\w+ ){1,2}fluid)\b/;
+
+/** A name, with where it was taken and from what, unless it says so already. `display` says whose result it is. */
+export function titleOf(name: string, code: ConceptFragment, origin: OriginFragment, site?: string | null): string {
+  const { bodySite, specimen } = origin;
+  const sample = specimen?.display ?? NAMED_SPECIMEN.exec(code.coding.map(({ display }) => display).join())?.[1];
+  const details = [site ?? (bodySite && conceptText(bodySite)), sample];
+  const unsaid = details.filter((each) => each && !name.toLowerCase().includes(each.toLowerCase()));
+  return unsaid.length > 0 ? `${name} (${[...new Set(unsaid)].join(', ')})` : name;
+}
+
+/** Names each test's panel, and tells namesakes apart. A panel that only lists other tests gives way to its name. */
+export function arranged(tests: readonly Test[]): Test[] {
+  const panels = new Map<Test, string>();
+  const bare = new Set<Test>();
+  const newestFirst = tests.toSorted((a, b) => (b.current[0]?.time ?? '').localeCompare(a.current[0]?.time ?? ''));
+  for (const panel of newestFirst) {
+    const members = membersOf(panel).flatMap((member) => testOfMember(member, tests) ?? []);
+    if (members.length === 0) continue;
+    panels.set(panel, panel.title);
+    for (const member of members) if (!panels.has(member)) panels.set(member, panel.title);
+    const saysMore = (result: Result): boolean =>
+      result.note.length > 0 || readingsOf(result, (member) => !!testOfMember(member, tests)).length > 0;
+    if (!panel.current.some(saysMore) && !panel.passedOver) bare.add(panel);
+  }
+  return tests.flatMap((test) => {
+    const [defined] = test.group.definition?.memberOf ?? [];
+    const panel =
+      panels.get(test) ?? (defined && (defined.preferredReportName ?? defined.title ?? conceptText(defined.code)));
+    // A member with no card of its own is ranked with its panel.
+    const unlisted = membersOf(test).filter((member) => !testOfMember(member, tests));
+    const severity = worstOf([test.severity, ...unlisted.map(({ flag }) => severityOf(flag))]);
+    return bare.has(test) ? [] : { ...test, panel, severity, qualifier: qualifierOf(test, tests) };
   });
-  return tests.map((test) => toldApart(test, tests));
 }
 
-/** Those whose last measured value may be among the results that were not loaded. */
-export function lackingValues(tests: readonly Test[], now: number): Test[] {
-  return tests.filter(({ results, notLoaded }) => notLoaded > 0 && !results.some((result) => isUsable(result, now)));
+function membersOf({ current }: Test): Member[] {
+  return current.flatMap(({ members = [] }) => members);
 }
 
-export function lacksOrganism({ qualifier }: Test): boolean {
-  return qualifier === NO_ORGANISM;
-}
-
-export function isUsable(result: Result, now: number): boolean {
-  return isMeasured(result) && !isFuture(result, now);
-}
-
-function partsOf(groups: readonly Group[]): { part: GroupFragment; isPart: boolean }[] {
-  return groups.flatMap((group) => {
-    const parts: readonly GroupFragment[] = (group.mixed && group.parts) || [group];
-    return parts.map((part) => ({ part, isPart: part !== group }));
-  });
-}
-
-function resultsOf(groups: readonly Group[]): Result[] {
-  return partsOf(groups).flatMap(({ part }) => part.observations);
-}
-
-/** A narrower query finds fewer of a group's codings, and so gives it another key. */
-function isWithin(narrow: GroupFragment, wide: GroupFragment): boolean {
-  const [some, all] = [codingTexts(narrow.code), codingTexts(wide.code)];
-  return narrow.key === wide.key || (some.length > 0 && some.every((coding) => all.includes(coding)));
-}
-
-function standing(
-  results: readonly Result[],
-  older: readonly Result[],
-  listed: ReadonlySet<string>,
-  now: number,
-): Pick<Test, 'results' | 'latest' | 'lastMeasured' | 'severity'> {
-  const latest = newest(results);
-  const usable = [...results, ...older].filter((result) => isUsable(result, now));
-  const lastMeasured = latest.some((result) => isUsable(result, now)) ? [] : newest(usable);
-  // A panel's member that has a card of its own is ranked there, and not twice.
-  const readings = [...latest, ...lastMeasured].flatMap((result) => [
-    ...ownReadings(result),
-    ...result.members.filter(({ id }) => !listed.has(id)).flatMap((member) => ownReadings(member)),
-  ]);
-  return { results, latest, lastMeasured, severity: severityOf(readings.flatMap(({ flags }) => flags)) };
-}
-
-function newest(results: readonly Result[]): Result[] {
-  const tied = results.filter(({ time }) => time === results[0]?.time);
-  return withoutRepeats(tied, readingsOf);
+/** The test on this page that a panel's member is a result of. */
+export function testOfMember({ id, code }: Member, tests: readonly Test[]): Test | undefined {
+  const alike = tests.filter(({ group }) => shareCoding(group.code, code));
+  return alike.length > 1 ? alike.find(({ current }) => current.some((result) => result.id === id)) : alike[0];
 }
 
 /** Of tests with one title, each names the codings that the others do not all have. */
-function toldApart(test: Test, tests: readonly Test[]): Test {
+function qualifierOf(test: Test, tests: readonly Test[]): string {
   const nameOf = ({ title, qualifier }: Test): string => `${title.trim()} ${qualifier}`.toLowerCase();
   const namesakes = tests.filter((other) => other !== test && nameOf(other) === nameOf(test));
-  if (namesakes.length === 0) return test;
-  const all = codingTexts(test.code);
-  const own = all.filter((coding) => !namesakes.every(({ code }) => codingTexts(code).includes(coding)));
+  if (namesakes.length === 0) return test.qualifier;
+  const { code, display } = test.group;
+  const all = codingTexts(code);
+  const own = all.filter((coding) => !namesakes.every(({ group }) => codingTexts(group.code).includes(coding)));
   const codes = own.length > 0 ? own.join(', ') : all.length > 0 ? `Only ${all.join(', ')}` : 'Sent without a code';
-  const display = test.code.coding.find(({ display }) => display && display !== test.title)?.display;
-  return { ...test, qualifier: [test.qualifier, display, codes].filter(Boolean).join(' · ') };
+  const longName = code.coding.find((coding) => coding.display && coding.display !== display)?.display;
+  return [test.qualifier, longName, codes].filter(Boolean).join(' · ');
+}
+
+/** Whether each word that was typed is in its title, its panel's name or its codes. */
+export function matchesSearch({ title, qualifier, panel, group }: Test, search: string): boolean {
+  const plain = (text: string): string => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
+  const text = plain(
+    [title, qualifier, panel, ...group.code.coding.flatMap(({ code, display }) => [code, display])].join(' '),
+  );
+  return plain(search)
+    .split(/\s+/)
+    .every((word) => text.includes(word));
+}
+
+/** Empty where there is no earlier result. */
+export function changeText({ group: { current, previous, change }, share }: Test): string {
+  if (share || !current || !previous?.valueText) return '';
+  // The time of day matters only if that was shortly before.
+  const isRecent = Date.parse(current.time ?? '') - Date.parse(previous.time ?? '') < 2 * DAY;
+  const when = isRecent ? timeText(previous) : dayText(timeText(previous));
+  if (typeof change?.value !== 'number')
+    return previous.valueText.length > 60 ? '' : `Was ${previous.valueText} (${when})`;
+  if (change.value === 0) return `Unchanged (${when})`;
+  return `${change.value > 0 ? 'Up' : 'Down'} ${change.writtenValue?.replace('-', '')} from ${previous.valueText} (${when})`;
 }

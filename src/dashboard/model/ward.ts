@@ -1,89 +1,71 @@
-import type { BedFragment, BedsQueryVariables, ResultFragment } from '../operations.generated.ts';
-import { conceptText } from './codes.ts';
-import { isFuture } from './dates.ts';
-import { type Severity, severityOf } from './flags.ts';
-import { ownReadings, type Reading, withoutRepeats } from './readings.ts';
+import type { WardBedFragment } from '../operations.generated.ts';
+import { tokensOf } from './codes.ts';
+import { axisTime, MINUTE } from './dates.ts';
+import { isPressing, readingsOf, type Severity, worstOf } from './readings.ts';
+import { inPageOrder } from './sections.ts';
+import { type Test, testOf } from './tests.ts';
 
-const LOINC = 'http://loinc.org';
-const [SYSTOLIC, DIASTOLIC] = ['8480-6', '8462-4'];
+export interface WardColumn {
+  readonly name: string;
+  /** Tokens with commas between them, or `in:` and the URL of a value set. */
+  readonly codes: string;
+}
 
-/** The columns. One whose `codes` has several lists shows the newest of each, if that is no older than the first's. */
-export const VITAL_SIGNS = [
-  { name: 'Respiratory rate', codes: [['9279-1']] },
-  { name: 'Oxygen saturation', codes: [['2708-6', '59408-5']] },
-  { name: 'Blood pressure', codes: [['85354-9', '55284-4', SYSTOLIC], [DIASTOLIC]] },
-  { name: 'Heart rate', codes: [['8867-4', '8889-8']] },
-  { name: 'Temperature', codes: [['8310-5', '8331-1', '8332-9', '8328-7', '8333-7']] },
+const VITAL_SIGNS: readonly WardColumn[] = [
+  { name: 'Respiratory rate', codes: '9279-1,86290005' },
+  { name: 'Oxygen saturation', codes: '2708-6,59408-5,431314004' },
+  { name: 'Blood pressure', codes: '85354-9,55284-4,8480-6,8462-4,75367002' },
+  { name: 'Heart rate', codes: '8867-4,8889-8,364075005' },
+  { name: 'Temperature', codes: '8310-5,8331-1,8332-9,8328-7,8333-7,8329-5,386725007' },
 ];
 
-export function wardVariables(subjects: readonly string[], withPatients: boolean): Required<BedsQueryVariables> {
-  const code = VITAL_SIGNS.flatMap(({ codes }) => codes.flat().map((each) => `${LOINC}|${each}`));
-  // With only the latest, one result with a mistyped year would hide every real one after it.
-  return { subjects: [...subjects], code, max: 3, withPatients };
+export const VALUE_SET = 'in:';
+
+/** In the URL a column is its codes, then a space and its name. */
+export function readColumns(written: readonly string[]): readonly WardColumn[] {
+  const columns = written.map((text) => {
+    const [codes = '', ...name] = text.trim().split(' ');
+    return { codes, name: name.join(' ') || codes.replace(/^in:.*\//, '').replace(/[^,]*\|/g, '') };
+  });
+  return columns.length > 0 ? columns : VITAL_SIGNS;
+}
+
+export function writeColumns(columns: readonly WardColumn[]): string[] {
+  return columns.map(({ codes, name }) => `${codes} ${name}`.trim());
 }
 
 export interface WardRow {
-  readonly bed: BedFragment;
-  /** For each of VITAL_SIGNS, its newest result and those that tie with it. */
-  readonly cells: readonly (readonly ResultFragment[])[];
+  readonly bed: WardBedFragment;
+  readonly tests: readonly Test[];
+  /** For each column, the tests that it shows. */
+  readonly cells: readonly (readonly Test[])[];
+  /** The flagged tests that no cell shows, the worst first. */
+  readonly others: readonly Test[];
   readonly severity: Severity;
 }
 
-export function wardRow(bed: BedFragment, now: number): WardRow {
-  const results = bed.lastnObservations.flatMap(({ observations }) => observations);
-  const cells = VITAL_SIGNS.map(({ codes }) => {
-    const [first = [], ...rest] = codes.map((some) =>
-      newest(
-        results.filter((result) => hasCode(result, some)),
-        now,
-      ),
-    );
-    const since = first.find((result) => !isFuture(result, now))?.time ?? '';
-    const current = rest.flat().filter(({ time }) => (time ?? '') >= since);
-    return [...new Set([...first, ...current])];
+/** Results this close were taken on one round, as the halves of a blood pressure may be. Neither hides the other. */
+const ONE_ROUND = 15 * MINUTE;
+
+/** `inSets` has the tokens that each value set was found to hold. */
+export function wardRow(
+  bed: WardBedFragment,
+  columns: readonly WardColumn[],
+  inSets: ReadonlyMap<string, ReadonlySet<string>>,
+): WardRow {
+  const tests = bed.lastnObservations.map(testOf);
+  const timeOf = ({ current: [result] }: Test): number => (result && axisTime(result)) ?? Number.MIN_SAFE_INTEGER;
+  const cells = columns.map(({ codes }) => {
+    const chosen = inSets.get(codes) ?? new Set(codes.split(','));
+    const isChosen = (token: string): boolean => chosen.has(token) || chosen.has(token.replace(/^.*?\|/, ''));
+    // A fetus's pulse is not the patient's.
+    const own = tests
+      .filter(({ group }) => tokensOf(group.code).some(isChosen) && !group.about)
+      .filter(({ current: [result] }) => !result || readingsOf(result).length > 0);
+    const newest = Math.max(...own.map(timeOf));
+    return own.filter((test) => timeOf(test) >= newest - ONE_ROUND).sort((a, b) => b.title.localeCompare(a.title));
   });
-  const flags = cells.flat().flatMap((result) => ownReadings(result).flatMap(({ flags }) => flags));
-  return { bed, cells, severity: severityOf(flags) };
-}
-
-export interface WardReadings {
-  /** A blood pressure's two halves as a pair, as it is spoken. */
-  readonly pressure: readonly [Reading, Reading] | undefined;
-  /** Otherwise the vital sign itself. A half on its own is named. */
-  readonly signs: readonly Reading[];
-  /** Its other components, such as the flow of oxygen. */
-  readonly extras: readonly Reading[];
-  /** Whether it has a number that neither a range nor its source has judged. */
-  readonly isUnjudged: boolean;
-}
-
-export function wardReadings(result: ResultFragment): WardReadings {
-  const halves = [SYSTOLIC, DIASTOLIC];
-  const readings = ownReadings(result, hasCode(result, halves) ? conceptText(result.code) : '');
-  const signs = readings.filter(({ source }) => source && (source.holder === result || hasCode(source.holder, halves)));
-  const numbers = signs.filter(({ value }) => value?.kind === 'number');
-  const [systolic, diastolic] = halves.map((code) =>
-    numbers.find(({ source }) => source && hasCode(source.holder, [code])),
-  );
-  const pressure = systolic && diastolic && systolic !== diastolic ? ([systolic, diastolic] as const) : undefined;
-  return {
-    pressure,
-    signs: signs.filter((each) => !pressure?.includes(each)),
-    extras: readings.filter((each) => !signs.includes(each)),
-    isUnjudged: numbers.some(({ flags }) => severityOf(flags) === 'unjudged'),
-  };
-}
-
-function hasCode({ code }: Pick<ResultFragment, 'code'>, codes: readonly string[]): boolean {
-  return code.coding.some((coding) => coding.system === LOINC && codes.includes(coding.code ?? ''));
-}
-
-/** One that is dated in the future does not hide the real latest. */
-function newest(results: readonly ResultFragment[], now: number): ResultFragment[] {
-  const times = results.flatMap((result) => (isFuture(result, now) ? [] : (result.time ?? '')));
-  const latest = times.sort().at(-1) ?? '';
-  return withoutRepeats(
-    results.filter(({ time }) => (time ?? '') >= latest),
-    ownReadings,
-  );
+  const shown = cells.flat();
+  const others = tests.filter((test) => isPressing(test.severity) && !shown.includes(test)).sort(inPageOrder);
+  return { bed, tests, cells, others, severity: worstOf([...shown, ...others].map(({ severity }) => severity)) };
 }

@@ -1,25 +1,24 @@
 import uPlot from 'uplot';
-import { instantText } from '../model/dates.ts';
+import { instantText, spanTexts } from '../model/dates.ts';
 import type { Span } from '../model/long-trend.ts';
 import type { Line, Plot } from '../model/plot.ts';
-import type { Trend } from '../model/trend.ts';
 import { roundedText } from '../model/values.ts';
 import { MOST_LINES, type Options, timeChartOptions } from './chart-options.ts';
 import { element } from './dom.ts';
 
 /** Nothing where there is no line to draw. */
-export function smallChart(trend: Trend, count: string): HTMLElement | undefined {
+export function smallChart(trend: Plot, count: string): HTMLElement | undefined {
   const lines = trend.lines.slice(0, MOST_LINES);
   const times = lines.flatMap(({ points }) => points.map(({ time }) => time));
   const span: Span = [Math.min(...times), Math.max(...times)];
-  if (span[0] >= span[1]) return undefined;
+  if (!(span[0] < span[1])) return undefined;
   const label = `Trend${trend.unit && ` in ${trend.unit}`}. The opened card has its values in a table.`;
   return element(
     'figure',
     '',
     element('p', 'above-chart', element('span', '', trend.unit), count),
     plotBox('small', label, columnsOf(lines), timeChartOptions(lines, span, undefined)),
-    element('p', 'span', ...trend.span.map((end) => element('span', '', end))),
+    element('p', 'span', ...spanTexts(span.map(instantText)).map((end) => element('span', '', end))),
     caption(trend),
   );
 }

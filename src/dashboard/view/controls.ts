@@ -2,7 +2,7 @@ import { send } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
 import { byPageOrder, type Category, categoryOf, categoryOfToken } from '../model/categories.ts';
 import { type Choice, PERIODS, VIEWS, writeChoice } from '../model/choice.ts';
-import { Categories } from '../operations.generated.ts';
+import { Categories, type ConceptFragment } from '../operations.generated.ts';
 import { byId } from './dom.ts';
 
 const views = byId('views', HTMLElement);
@@ -11,11 +11,13 @@ const category = byId('category', HTMLSelectElement);
 const period = byId('period', HTMLSelectElement);
 const max = byId('max', HTMLInputElement);
 const abnormalOnly = byId('abnormal-only', HTMLInputElement);
+const search = byId('find', HTMLInputElement);
 const loader = new Loader();
 /** The subject's own, by token. */
 let categories = new Map<string, Category>();
 
-export function startControls(choose: (change: Partial<Choice>) => void): void {
+export function startControls(choose: (change: Partial<Choice>) => void, find: (search: string) => void): void {
+  search.addEventListener('input', () => find(search.value));
   period.append(...[...PERIODS].map(([key, { label }]) => new Option(label, key)));
   // The chosen codes came from the old category's menu.
   category.addEventListener('change', () => choose({ category: category.value, codes: [] }));
@@ -33,7 +35,8 @@ export function showControls(choice: Choice): void {
     anchor.ariaCurrent = view === choice.view ? 'page' : null;
   }
   document.body.dataset.view = choice.view;
-  form.hidden = !choice.subject && choice.view !== 'ward';
+  form.hidden = choice.view === 'worklist' || (!choice.subject && choice.view !== 'ward');
+  if (search.value !== choice.search) search.value = choice.search;
   showCategories(choice.category);
   period.value = choice.period;
   max.valueAsNumber = choice.max;
@@ -45,20 +48,25 @@ export function categoryName(token: string): string {
 }
 
 /** Fills the menu with the categories that this subject's results have, FHIR's own or not. */
-export function loadCategories(subject: string): void {
+export function loadCategories(subject: string, { category, codes, period }: Choice): void {
   loader.cancel();
   categories = new Map();
-  if (!subject) return;
+  // With no filter, the page's own answer has them all.
+  if (!subject || !(category || codes.length > 0 || period)) return;
   loader.start(
     async (signal) => {
       const { lastnObservations } = await send(Categories, { subject }, signal);
-      const found = lastnObservations.flatMap(({ latest }) => latest.category.map(categoryOf));
-      categories = new Map(found.filter(({ token }) => token).map((each) => [each.token, each]));
-      showCategories(category.value);
+      offerCategories(lastnObservations.flatMap(({ latest }) => latest.category));
     },
     // The request for the results fails in the same way, and says why.
     () => undefined,
   );
+}
+
+export function offerCategories(concepts: readonly ConceptFragment[]): void {
+  const { size } = categories;
+  for (const each of concepts.map(categoryOf)) if (each.token) categories.set(each.token, each);
+  if (categories.size > size) showCategories(category.value);
 }
 
 /** A URL may name a category that the subject has no results in. */

@@ -1,6 +1,5 @@
 import { conceptText } from '../model/codes.ts';
 import type { Series } from '../model/long-trend.ts';
-import { unitText } from '../model/values.ts';
 import { plotBox } from './chart.ts';
 import { AXIS, drawBand, valueAxis, valueScale } from './chart-options.ts';
 import { element } from './dom.ts';
@@ -12,7 +11,7 @@ const FIGURES = ['p95', 'p75', 'median', 'p25', 'p5'] as const;
 export function dayProfile({ statistics, range, profile }: Series): HTMLElement | undefined {
   const hours = profile?.hoursOfDay;
   if (!hours) return undefined;
-  const unit = unitText({ unit: null, code: statistics.unit });
+  const unit = statistics.unitText;
   const title = `${conceptText(statistics.code)} by time of day`;
   const columns = FIGURES.map((name) => HOURS.map((hour) => hours.find((each) => each.hour === hour)?.[name] ?? null));
   const band = [{ time: 12, value: 0, ...range }];

@@ -1,69 +1,150 @@
-import { instantText } from '../model/dates.ts';
-import { type Column, type Flowsheet, flowsheetsOf, pagesOf, type Row } from '../model/flowsheet.ts';
+import { instantText, timeText, whenText } from '../model/dates.ts';
+import { type Column, type Entry, type Flowsheet, flowsheetsOf, pagesOf, type Row } from '../model/flowsheet.ts';
+import { commentsOf, isPressing, severityOf, splitNumber, worstOf } from '../model/readings.ts';
 import type { Test } from '../model/tests.ts';
+import { ageNode } from './age.ts';
 import { opener } from './card.ts';
 import { blurCutNumbers } from './cut-numbers.ts';
-import { element, heading, keyed } from './dom.ts';
+import { type Child, element, heading, keyed } from './dom.ts';
 import { briefReading, SHORT_FLAGS } from './reading.ts';
 
 const COLUMNS_ON_PAPER = 8;
 const NOT_LOADED = '…';
+const COMMENT = '†';
 
-export function flowsheets(tests: readonly Test[], open: (key: string) => void): HTMLElement[] {
+type Open = (key: string) => void;
+
+export function flowsheets(tests: readonly Test[], open: Open): HTMLElement[] {
   const sheets = flowsheetsOf(tests, Date.now()).map((sheet) => {
     const scroller = keyed(sheet.title, element('div', 'scroller', sheetTable(sheet, open)));
     Object.assign(scroller, { role: 'region', ariaLabel: `${sheet.title} by date`, tabIndex: 0 });
     blurCutNumbers(scroller);
     return element('section', 'on-screen', element('h3', '', sheet.title), scroller);
   });
-  return [...sheets, element('p', 'hint legend on-screen', legend(tests))];
+  return [
+    ...sheets,
+    element('p', 'hint legend on-screen', `${legend(tests)} Open a test for each result and comment.`),
+  ];
 }
 
 /** Paper does not scroll, so the columns are cut into sheets. A table's head repeats on each page, and says whose it is. */
 export function printedFlowsheets(tests: readonly Test[], whose: string): HTMLElement[] {
   const sheets = flowsheetsOf(tests, Date.now()).flatMap((sheet) => pagesOf(sheet, COLUMNS_ON_PAPER));
-  return sheets.map((sheet) => {
+  return sheets.flatMap((sheet) => {
     const table = sheetTable(sheet);
     const across = (tag: 'th' | 'td', text: string): HTMLElement =>
       element('tr', '', Object.assign(element(tag, 'across', text), { colSpan: sheet.columns.length + 1 }));
     table.tHead?.prepend(across('th', `${sheet.title} · ${whose}`));
     table.createTFoot().append(across('td', `${legend(tests)} Printed ${instantText(Date.now())}.`));
-    return table;
+    return [table, ...footnotes(sheet).map((text) => element('p', 'comment', text))];
   });
 }
 
-function legend(tests: readonly Test[]): string {
-  const isCut = tests.some(({ notLoaded }) => notLoaded > 0);
-  return `Newest first. ${SHORT_FLAGS}${isCut ? ` ${NOT_LOADED} older results are not loaded: raise Last N.` : ''}`;
+/** Paper has nothing to open, so the comments stand below the sheet. */
+function footnotes({ rows, columns }: Flowsheet): string[] {
+  const notes = rows.flatMap(({ test, cells, current }) =>
+    [...current, ...columns.flatMap(({ label }) => cells.get(label) ?? [])].flatMap(({ result }) =>
+      commentsOf(result).map((text) => `${COMMENT} ${test.title}, ${timeText(result)}: ${text}`),
+    ),
+  );
+  return [...new Set(notes)];
 }
 
-function sheetTable({ columns, rows }: Flowsheet, open?: (key: string) => void): HTMLTableElement {
-  const head = element('tr', '', heading('col', '', 'Test'), ...columns.map(columnHeading));
-  const body = rows.map((row) =>
-    element('tr', '', rowHeading(row, open), ...columns.map((column) => cell(row, column))),
+function legend(tests: readonly Test[]): string {
+  const isCut = tests.some(({ group }) => (group.total ?? 0) > (group.observations?.length ?? 0));
+  const cut = isCut ? ` ${NOT_LOADED} older results are not loaded: raise Last N.` : '';
+  return `Newest first. ${SHORT_FLAGS} ${COMMENT} has a comment. A cell with several results shows the newest, and the worst if that is worse.${cut}`;
+}
+
+function sheetTable({ columns, rows }: Flowsheet, open?: Open): HTMLTableElement {
+  const first = heading(
+    'col',
+    '',
+    element('div', 'lead', element('span', '', 'Test'), ' ', element('span', 'now', 'Current')),
   );
+  const head = element('tr', '', first, ...columns.map(columnHeading));
+  const body = rows.flatMap((row, i) => {
+    const line = element(
+      'tr',
+      row.panel && 'member',
+      rowHeading(row, open),
+      ...columns.map((column) => cell(row, column)),
+    );
+    if (!row.panel || row.panel === rows[i - 1]?.panel) return line;
+    return [
+      element(
+        'tr',
+        'panel',
+        heading('row', '', row.panel),
+        Object.assign(element('td', ''), { colSpan: columns.length }),
+      ),
+      line,
+    ];
+  });
   return element('table', 'flowsheet', element('thead', '', head), element('tbody', '', ...body));
 }
 
 function columnHeading({ label, isFuture }: Column): HTMLElement {
-  const [day, time] = label.split(', ');
+  const [day = '', hour] = label.split(', ');
+  const [, date = day, year] = (!hour && /^(\d+ \w+) (\d+)$/.exec(day)) || [];
+  const below = hour ? `${hour}–${hour.slice(0, 3)}59` : year;
   const future = isFuture && element('span', 'flag warning', 'In the future');
-  return heading('col', '', day, ' ', time && element('span', 'time', time), future);
+  return heading('col', '', date, ' ', below && element('span', 'time', below), future);
 }
 
-function rowHeading({ test, part, unit, reference }: Row, open?: (key: string) => void): HTMLElement {
+/** It stays in view, so it has all that matters most: the test, its current result, the flag and the age. */
+function rowHeading({ test, part, current }: Row, open?: Open): HTMLElement {
   const title = open
     ? keyed(
         `${test.key} ${part}`,
         opener(test, () => open(test.key)),
       )
     : element('b', '', test.title);
-  const details = [test.qualifier, unit && !reference.endsWith(unit) && unit, reference].filter(Boolean).join(' · ');
-  return heading('row', '', title, part && ` ${part}`, details && element('span', 'details', details));
+  const [newest] = current;
+  const details = [test.qualifier, newest?.reading.range].filter(Boolean).join(' · ');
+  const name = element('span', '', title, part && ` ${part}`, details && element('span', 'details', details));
+  // On paper an age would go stale.
+  const when = newest && ((open && ageNode(newest.result)) || whenText(newest.result));
+  const now = element(
+    'span',
+    'now',
+    ...current.map((entry) => entryNode(entry)),
+    when ? element('span', 'details', when) : element('span', 'details', 'None'),
+  );
+  return heading('row', '', element('div', 'lead', name, ' ', now));
 }
 
-function cell({ cells, unit = '', loadedFrom }: Row, { label, time }: Column): HTMLElement {
-  const readings = cells.get(label);
-  if (!readings) return time < loadedFrom ? element('td', 'not-loaded', NOT_LOADED) : element('td', '');
-  return element('td', '', ...readings.map((reading) => briefReading(reading, unit)));
+function cell({ cells, current, loadedFrom }: Row, { label, time }: Column): HTMLElement {
+  const entries = cells.get(label) ?? [];
+  // A remark such as "not done" must not cover the value that was measured before it.
+  const shown =
+    entries.find(({ result }) => result.id === current[0]?.result.id) ??
+    entries.find(({ reading }) => splitNumber(reading.text)) ??
+    entries.find(({ reading }) => !reading.isAbsent) ??
+    entries[0];
+  if (!shown) return time < loadedFrom ? element('td', 'not-loaded', NOT_LOADED) : element('td', '');
+  const severity = worstOf(entries.map(({ reading }) => severityOf(reading.flag)));
+  const isWorse = isPressing(severity) && severity !== severityOf(shown.reading.flag);
+  const worst = isWorse && entries.find(({ reading }) => severityOf(reading.flag) === severity);
+  const unit = splitNumber(current[0]?.reading.text ?? '')?.[1];
+  const all = entries.map(({ result, reading }) =>
+    [timeText(result), reading.text, reading.flag?.text].filter(Boolean).join(' '),
+  );
+  const node = element(
+    'td',
+    '',
+    entryNode(shown, unit, entries),
+    entries.length > 1 && element('span', 'details', ` ${entries.length} results`),
+    worst && element('span', 'details worst', ' worst ', briefReading(worst.reading, unit)),
+  );
+  return Object.assign(node, { title: all.join('\n') });
+}
+
+/** With a mark for the comments of these results. */
+function entryNode(entry: Entry, unit?: string, among: readonly Entry[] = [entry]): Child {
+  const comments = among.flatMap(({ result }) => commentsOf(result)).join('\n');
+  const node = briefReading(entry.reading, unit);
+  const mark = { title: comments, role: 'img', ariaLabel: `Comment: ${comments}` };
+  if (comments) node.append(Object.assign(element('span', 'mark dagger', COMMENT), mark));
+  return node;
 }

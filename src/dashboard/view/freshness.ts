@@ -12,16 +12,28 @@ const SOURCE_INTERVAL_MS = 15_000;
 const badge = byId('live', HTMLElement);
 const connectionWarning = byId('connection-warning', HTMLElement);
 const sourceWarning = byId('source-warning', HTMLElement);
+const answerWarnings = byId('answer-warnings', HTMLElement);
 const loader = new Loader();
 let nextLook: number | undefined;
 let state: 'off' | 'live' | 'stale' = 'off';
 let answeredAt = 0;
+let warned: readonly string[] = [];
 
 /** Nothing is followed. */
 export function clearConnection(): void {
   state = 'off';
   say(connectionWarning, '');
+  showWarnings([]);
   showBadge();
+}
+
+/** What the server said beside its answer. */
+export function showWarnings(messages: readonly string[]): void {
+  warned = [...new Set(messages)];
+  // The line about the source says the same, and in the reader's own time.
+  const isSaid = (message: string): boolean =>
+    sourceWarning.textContent !== '' && /^(The first load from|This copy of) /.test(message);
+  say(answerWarnings, warned.filter((message) => !isSaid(message)).join('\n'));
 }
 
 export function noteAnswer(): void {
@@ -46,6 +58,7 @@ export function watchSource(grew: () => void, wasLoading = false): void {
     async (signal) => {
       const { source } = await send(FollowedSource, {}, signal);
       say(sourceWarning, source ? sourceWarnings(source, Date.now()).join(' ') : '');
+      showWarnings(warned);
       showBadge();
       if (wasLoading) grew();
       if (source) lookAgain(source.loading);

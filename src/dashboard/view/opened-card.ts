@@ -1,7 +1,8 @@
-import type { Choice } from '../model/choice.ts';
-import { codingTexts } from '../model/codes.ts';
+import { Loader } from '../client/loader.ts';
+import { loadHistory, type Scope } from '../client/tests.ts';
+import { codingTexts, conceptText } from '../model/codes.ts';
 import { isFuture, whenText } from '../model/dates.ts';
-import { readingsOf, withoutRepeats } from '../model/readings.ts';
+import { commentsOf, type Result, readingsOf, withoutRepeats } from '../model/readings.ts';
 import type { Test } from '../model/tests.ts';
 import { counted } from '../model/values.ts';
 import { ageNode } from './age.ts';
@@ -14,6 +15,7 @@ const dialog = byId('opened', HTMLDialogElement);
 /** The page's own warnings lie behind the dialog. */
 const warnings = byId('warnings', HTMLElement);
 const warningsHome = warnings.parentElement;
+const loader = new Loader();
 let opened: { test: Test; readonly results: HTMLElement; readonly trend: TrendPanel | undefined } | undefined;
 
 dialog.addEventListener('close', () => dialog.open || closeCard());
@@ -23,6 +25,7 @@ export function closeCard(): void {
   if (!opened) return;
   const { test, trend } = opened;
   opened = undefined;
+  loader.cancel();
   trend?.close();
   warningsHome?.append(warnings);
   dialog.close();
@@ -32,12 +35,12 @@ export function closeCard(): void {
   document.querySelector<HTMLElement>(`#results [data-key^="${CSS.escape(test.key)}"]`)?.focus({ preventScroll: true });
 }
 
-export function openCard(test: Test, choice: Choice, whose: string): void {
+export function openCard(test: Test, scope: Scope, whose: string): void {
   const name = [test.title, test.qualifier].filter(Boolean).join(' · ');
   const title = Object.assign(element('h2', '', name), { id: 'opened-title' });
-  const results = element('div', '', resultsTable(test));
+  const results = element('div', '', element('p', 'hint loading', 'Loading the results…'));
   // The server's statistics would mix one organism's values with another's.
-  const trend = test.group && new TrendPanel(test, choice);
+  const trend = test.share ? undefined : new TrendPanel(test, scope);
   const about = element('div', '', title, element('p', 'hint', whose));
   dialog.replaceChildren(
     element(
@@ -46,40 +49,56 @@ export function openCard(test: Test, choice: Choice, whose: string): void {
       element('header', '', about, button('', 'Close', closeCard), warnings),
       trend?.node,
       results,
-      element('footer', 'hint', codingTexts(test.code).join(' · '), trend?.graphiql),
+      element('footer', 'hint', codingTexts(test.group.code).join(' · '), trend?.graphiql),
     ),
   );
   opened = { test, results, trend };
+  loadResults(test, scope, results);
   dialog.showModal();
 }
 
 /** Keeps the opened card as live as the page. */
-export function refreshCard(tests: readonly Test[]): void {
+export function refreshCard(tests: readonly Test[], scope: Scope): void {
   if (!opened) return;
   const { key } = opened.test;
   const test = tests.find((each) => each.key === key);
   if (!test) closeCard();
   else if (JSON.stringify(test) !== JSON.stringify(opened.test)) {
     opened.test = test;
-    opened.results.replaceChildren(resultsTable(test));
-    opened.trend?.refresh(test);
+    loadResults(test, scope, opened.results);
+    opened.trend?.refresh(test, scope);
   }
 }
 
-function resultsTable({ results, notLoaded }: Test): HTMLElement {
-  const rows = withoutRepeats(results, readingsOf).flatMap((result) =>
-    readingsOf(result).map(({ name, value, flags, reference }, i) => [
+function loadResults(test: Test, scope: Scope, place: HTMLElement): void {
+  loader.start(
+    async (signal) => {
+      const results = test.share ?? test.group.observations ?? (await loadHistory(test, scope, signal));
+      place.replaceChildren(resultsTable(results, test.share?.length ?? test.group.total ?? 0));
+    },
+    ({ message }) => place.replaceChildren(element('p', 'notice error', `The results could not be loaded. ${message}`)),
+  );
+}
+
+function resultsTable(results: readonly Result[], total: number): HTMLElement {
+  const rows = withoutRepeats(results).flatMap((result) =>
+    readingsOf(result).map((reading, i) => [
       i === 0 && element('span', '', whenText(result), ' ', isFuture(result, Date.now()) && ageNode(result)),
-      name,
-      valueNode(value),
-      flagsNode(flags),
-      reference,
+      reading.name,
+      valueNode(reading),
+      flagsNode(reading),
+      reading.range,
+      i === 0 && result.interpretation.map(conceptText).join(', '),
+      i === 0 && commentsOf(result).join(' '),
     ]),
   );
   const { length } = results;
   const caption =
-    notLoaded > 0
-      ? `The last ${length} of ${length + notLoaded} results. Raise N for more.`
-      : counted(length, 'result');
-  return table('results', caption, ['Date', 'Part', 'Value', 'Flag', 'Reference range'], rows);
+    total > length ? `The last ${length} of ${total} results. Raise N for more.` : counted(length, 'result');
+  return table(
+    'results',
+    caption,
+    ['Date', 'Part', 'Value', 'Flag', 'Reference range', "Sender's flag", 'Comment'],
+    rows,
+  );
 }

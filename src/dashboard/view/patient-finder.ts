@@ -1,8 +1,8 @@
 import { send } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
-import { type Choice, readChoice, subjectLink } from '../model/choice.ts';
+import { type Choice, isOfOneSubject, readChoice, subjectLink } from '../model/choice.ts';
 import { escapeValue } from '../model/codes.ts';
-import { patientFacts, patientName } from '../model/patients.ts';
+import { patientFacts, patientName, readSought } from '../model/patients.ts';
 import { PatientSearch, type PatientSearchQueryVariables } from '../operations.generated.ts';
 import { byId, element, link } from './dom.ts';
 
@@ -38,39 +38,48 @@ export function findPatients(): void {
     loader.cancel();
     status.textContent = '';
     list.append(entry(text, text, 'Open this reference'));
-  } else loadPage({ name: text || null, identifier: null, after: null });
+    return;
+  }
+  const { name, birthDate = null, problem } = readSought(text);
+  const byIdentifier = {
+    name: null,
+    birthDate: null,
+    identifier: text.split('|').map(escapeValue).join('|'),
+    after: null,
+  };
+  // What looks like a name or a date may still be an identifier.
+  if (problem) loadPage(byIdentifier, undefined, problem);
+  else loadPage({ name: name || null, birthDate, identifier: null, after: null }, text ? byIdentifier : undefined);
 }
 
 /** Marks the chosen patient, or the ward's. On a narrow screen the list folds away, to make room for the results. */
 export function markPatients(choice: Choice): void {
   for (const item of list.querySelectorAll('li')) mark(item, choice);
   const isTicking = document.activeElement?.matches('#patients input') ?? false;
-  finder.open = isTicking || (!choice.subject && choice.view !== 'ward') || matchMedia('(min-width: 760px)').matches;
+  finder.open = isTicking || (!choice.subject && isOfOneSubject(choice)) || matchMedia('(min-width: 760px)').matches;
 }
 
 function mark(item: HTMLElement, choice: Choice): void {
   const [anchor, box] = [item.querySelector('a'), item.querySelector('input')];
   if (!anchor || !box) return;
   anchor.href = subjectLink(box.value, choice);
-  anchor.ariaCurrent = String(choice.view !== 'ward' && box.value === choice.subject);
+  anchor.ariaCurrent = String(isOfOneSubject(choice) && box.value === choice.subject);
   box.hidden = choice.view !== 'ward';
   box.checked = choice.ward.includes(box.value);
 }
 
-function loadPage(search: Search): void {
+function loadPage(search: Search, otherwise?: Search, ifNone = `No patient found. ${BY_REFERENCE}`): void {
   status.textContent = 'Searching…';
   loader.start(
     async (signal) => {
       const { nodes, next } = (await send(PatientSearch, search, signal)).patients;
-      if (nodes.length === 0 && search.name) {
-        return loadPage({ name: null, identifier: search.name.split('|').map(escapeValue).join('|'), after: null });
-      }
+      if (nodes.length === 0 && otherwise) return loadPage(otherwise);
       const entries = nodes.map((each) =>
         entry(`Patient/${each.id}`, patientName(each), patientFacts(each).join(' · ')),
       );
       list.append(...entries);
       if (search.after) entries[0]?.querySelector('a')?.focus();
-      status.textContent = list.children.length === 0 ? `No patient found. ${BY_REFERENCE}` : '';
+      status.textContent = list.children.length === 0 ? ifNone : '';
       more.hidden = !next;
       more.onclick = () => loadPage({ ...search, after: next });
     },

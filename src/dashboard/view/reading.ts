@@ -1,30 +1,82 @@
-// How a value and its flags look, in every view.
-import { type Flag, severityOf } from '../model/flags.ts';
-import type { Reading } from '../model/readings.ts';
-import type { Value } from '../model/values.ts';
-import { element } from './dom.ts';
+// How a value and its flag look, in every view.
+import { isFuture, whenText } from '../model/dates.ts';
+import {
+  commentsOf,
+  type Flag,
+  type Reading,
+  type Result,
+  readingsOf,
+  severityOf,
+  splitNumber,
+} from '../model/readings.ts';
+import { ageNode } from './age.ts';
+import { type Child, element } from './dom.ts';
 
-export const SHORT_FLAGS = 'H high, L low, HH and LL critical, * flagged by the source.';
+export const SHORT_FLAGS = 'H high, L low, HH and LL critical, * flagged by the sender only.';
 
-export function valueNode(value: Value | undefined): HTMLElement | undefined {
-  if (!value) return undefined;
-  const { kind, text, unit } = value;
+const SIGNS = {
+  CRITICAL_LOW: { arrow: '▼▼ ', letters: 'LL' },
+  LOW: { arrow: '▼ ', letters: 'L' },
+  NORMAL: { arrow: '', letters: '' },
+  HIGH: { arrow: '▲ ', letters: 'H' },
+  CRITICAL_HIGH: { arrow: '▲▲ ', letters: 'HH' },
+};
+
+/** Leaves out a unit that is `impliedUnit`. */
+export function valueNode({ text, isAbsent }: Reading, impliedUnit?: string): HTMLElement | undefined {
+  if (!text) return undefined;
+  const [number, unit] = (!isAbsent && splitNumber(text)) || [];
   // In large type a long number would wrap, and its last digits would read as the value.
-  const long = text.length > (kind === 'number' ? 10 : 60);
-  return element('span', `value ${kind} ${long ? 'long' : ''}`, text, unit && element('span', 'unit', ` ${unit}`));
+  const long = (number ?? text).length > (number ? 10 : 60) ? 'long' : '';
+  if (!number) return element('span', `value ${isAbsent ? 'absent' : 'text'} ${long}`, text);
+  const shown = unit === impliedUnit ? '' : unit || (impliedUnit && 'no unit');
+  return element('span', `value number ${long}`, number, shown && element('span', 'unit', ` ${shown}`));
 }
 
-export function flagsNode(flags: readonly Flag[]): HTMLElement | undefined {
-  if (flags.length === 0) return undefined;
-  return element('span', 'flags', ...flags.map(({ text, tone }) => element('span', `flag ${tone}`, text)));
+export function flagsNode({ flag, cautions, text }: Reading): HTMLElement | undefined {
+  const nodes = [
+    flag && element('span', `flag ${severityOf(flag)}`, flagText(flag, text)),
+    ...cautions.map((caution) => element('span', 'flag status', caution)),
+  ];
+  return nodes.some(Boolean) ? element('span', 'flags', ...nodes) : undefined;
 }
 
-/** For a table's cell: short flags, and no unit where it is `impliedUnit`. */
-export function briefReading({ value, flags }: Reading, impliedUnit?: string): HTMLElement {
-  const hasOtherUnit = value?.kind === 'number' && impliedUnit !== undefined && value.unit !== impliedUnit;
-  const unit = hasOtherUnit ? value.unit || 'no unit' : impliedUnit === undefined ? (value?.unit ?? '') : '';
-  const marks = flags.map(({ text, tone, short = text }) => {
-    return short && Object.assign(element('span', `mark ${tone}`, ` ${short}`), { title: text });
-  });
-  return element('span', `brief ${severityOf(flags)}`, valueNode(value && { ...value, unit }), ...marks);
+function flagText({ text, level, reported }: Flag, value: string): string {
+  if (reported) return `${level ? SIGNS[level].arrow : ''}Reported: ${text}`;
+  return text === value ? 'Abnormal' : `${level ? SIGNS[level].arrow : ''}${text}`;
+}
+
+/** For a table's cell, with a flag as its letters. */
+export function briefReading(reading: Reading, impliedUnit?: string): HTMLElement {
+  const { flag, cautions, text } = reading;
+  const letters =
+    flag &&
+    (flag.level
+      ? SIGNS[flag.level].letters
+      : flag.severity === 'NORMAL' && text
+        ? ''
+        : flagText({ ...flag, reported: false }, text));
+  const shown = flag && !text ? letters || flag.text : letters;
+  return element(
+    'span',
+    `brief ${severityOf(flag)}`,
+    valueNode(reading, impliedUnit),
+    shown && Object.assign(element('span', 'mark', ` ${shown}${flag?.reported ? '*' : ''}`), { title: flag?.text }),
+    ...cautions.map((caution) => element('span', 'mark status', ` ${caution}`)),
+  );
+}
+
+/** A whole result in little room: its values, its age and its comments. */
+export function briefResult(result: Result, ...details: Child[]): HTMLElement {
+  const lines = readingsOf(result).filter(({ isHalf }) => !isHalf);
+  const age = element('span', 'details', ageNode(result) ?? whenText(result), ...details);
+  return element(
+    'span',
+    `result ${isFuture(result, Date.now()) ? 'future' : ''}`,
+    ...lines.map((line) =>
+      line.name ? element('span', 'details extra', `${line.name}: `, briefReading(line)) : briefReading(line),
+    ),
+    Object.assign(age, { title: whenText(result) }),
+    ...commentsOf(result).map((text) => element('span', 'comment', text)),
+  );
 }

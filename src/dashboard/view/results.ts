@@ -1,31 +1,37 @@
 // One subject's results, as cards or as a flowsheet.
 import { graphiqlLink } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
-import { followTests } from '../client/tests.ts';
-import { type Choice, PERIODS, variablesOf } from '../model/choice.ts';
-import { isPressing } from '../model/flags.ts';
-import type { Test } from '../model/tests.ts';
+import { followTests, resultVariables, type Scope } from '../client/tests.ts';
+import { type Choice, PERIODS } from '../model/choice.ts';
+import { isPressing } from '../model/readings.ts';
+import { matchesSearch, type Test } from '../model/tests.ts';
 import { counted } from '../model/values.ts';
-import { LatestResults } from '../operations.generated.ts';
+import { Results } from '../operations.generated.ts';
 import { showFailure } from './account.ts';
 import { cardDrawer } from './cards.ts';
-import { categoryName } from './controls.ts';
+import { categoryName, offerCategories } from './controls.ts';
+import { criticalWatch } from './critical-notices.ts';
 import { button, byId, element, redraw } from './dom.ts';
 import { flowsheets, printedFlowsheets } from './flowsheet.ts';
-import { clearConnection, noteAnswer, showConnection } from './freshness.ts';
+import { clearConnection, noteAnswer, showConnection, showWarnings } from './freshness.ts';
 import { showNotice, showStatus } from './notice.ts';
 import { closeCard, openCard, refreshCard } from './opened-card.ts';
-import { subjectText } from './subject-banner.ts';
+import { subjectName, subjectText } from './subject-banner.ts';
 
 type Choose = (change: Partial<Choice>) => void;
+
+/** The summary names this many critical tests. */
+const MOST_NAMED = 4;
 
 const results = byId('results', HTMLElement);
 const paper = byId('paper', HTMLElement);
 const graphiql = byId('graphiql', HTMLAnchorElement);
 const loader = new Loader();
+let narrow: ((search: string) => void) | undefined;
 
 export function clearResults(): void {
   loader.cancel();
+  narrow = undefined;
   closeCard();
   clearConnection();
   results.replaceChildren();
@@ -33,30 +39,58 @@ export function clearResults(): void {
   graphiql.href = 'graphql';
 }
 
+/** Narrows the tests on the page, without asking the server again. */
+export function findTests(search: string): void {
+  narrow?.(search);
+}
+
 /** The old results go at once, so they never stand under a new name or choice. */
 export function showResults(choice: Choice, choose: Choose): void {
   clearResults();
-  graphiql.href = graphiqlLink(LatestResults, variablesOf(choice, Date.now()));
+  graphiql.href = graphiqlLink(Results, resultVariables(choice, true));
   showStatus('Loading results…', 'loading');
-  let tests: readonly Test[] = [];
-  const shown = (): Test[] => tests.filter(({ severity }) => !choice.abnormalOnly || isPressing(severity));
+  let { search } = choice;
+  let loaded: { readonly tests: readonly Test[]; readonly scope: Scope } | undefined;
+  const shown = (): Test[] =>
+    (loaded?.tests ?? []).filter(
+      (test) => (!choice.abnormalOnly || isPressing(test.severity)) && matchesSearch(test, search),
+    );
   const open = (key: string): void => {
-    const test = tests.find((each) => each.key === key);
-    if (test) openCard(test, choice, `${subjectText()} · ${scopeText(choice)}`);
+    const test = loaded?.tests.find((each) => each.key === key);
+    if (loaded && test) openCard(test, loaded.scope, `${subjectText()} · ${scopeText(choice)}`);
   };
-  const cards = cardDrawer(open);
-  const show = (newest: readonly Test[]): void => {
-    tests = newest;
+  const cards = cardDrawer(choice.max, open);
+  const draw = (): void => {
+    if (!loaded) return;
+    const [{ tests }, some] = [loaded, shown()];
+    redraw(results, () => (choice.view === 'flowsheet' ? flowsheets(some, open) : cards(some)));
+    const found = search.trim() && ` Showing the ${counted(some.length, 'test')} found by “${search.trim()}”.`;
+    if (tests.length === 0) showNothing(choice, choose);
+    else if (some.length > 0 || found) showStatus(`${summaryText(tests, choice)}${found} ${leftOutText(choice)}`);
+    else showNoneFlagged(tests, choice, choose);
+  };
+  narrow = (text) => {
+    search = text;
+    draw();
+  };
+  const watch = criticalWatch();
+  const show = (tests: readonly Test[], scope: Scope, warnings: readonly string[]): void => {
+    loaded = { tests, scope };
     noteAnswer();
-    refreshCard(tests);
-    redraw(results, () => (choice.view === 'flowsheet' ? flowsheets(shown(), open) : cards(shown())));
-    if (shown().length > 0) showStatus(`${summaryText(tests, choice)} ${leftOutText(choice)}`);
-    else if (tests.length > 0) showNoneFlagged(tests, choice, choose);
-    else showNothing(choice, choose);
+    showWarnings(warnings);
+    offerCategories(tests.flatMap(({ group }) => group.latest.category));
+    watch([{ whose: subjectName(), tests }]);
+    refreshCard(tests, scope);
+    draw();
   };
   const print = (): void => {
-    const whose = [subjectText(), scopeText(choice), choice.abnormalOnly && 'Abnormal only'].filter(Boolean);
-    paper.replaceChildren(...printedFlowsheets(shown(), whose.join(' · ')));
+    const whose = [
+      subjectText(),
+      scopeText(choice),
+      choice.abnormalOnly && 'Abnormal only',
+      search && `Found by “${search}”`,
+    ];
+    paper.replaceChildren(...printedFlowsheets(shown(), whose.filter(Boolean).join(' · ')));
   };
   loader.start(
     (signal) => {
@@ -65,7 +99,7 @@ export function showResults(choice: Choice, choose: Choose): void {
     },
     (error) => {
       clearResults();
-      showFailure(error, () => showResults(choice, choose));
+      showFailure(error, () => showResults({ ...choice, search }, choose));
     },
   );
 }
@@ -82,14 +116,15 @@ function scopeText({ category, codes, period }: Choice): string {
 /** A test with no range is not thereby normal, so those are counted apart. */
 function summaryText(tests: readonly Test[], choice: Choice): string {
   const count = (wanted: Test['severity']): number => tests.filter(({ severity }) => severity === wanted).length;
+  const critical = tests.filter(({ severity }) => severity === 'critical').map(({ title }) => title);
   const counts = [
-    [count('critical'), 'critical'],
+    [count('critical'), critical.length > MOST_NAMED ? 'critical' : `critical (${critical.join(', ')})`],
     [count('abnormal'), 'abnormal'],
     [count('normal'), 'normal'],
     [count('unjudged'), 'with no range or flag to judge by'],
   ];
   const parts = counts.filter(([number]) => number).map((words) => words.join(' '));
-  const hidden = choice.abnormalOnly ? ' Only those whose latest result is flagged are shown.' : '';
+  const hidden = choice.abnormalOnly ? ' Only those whose current result is flagged are shown.' : '';
   return `${scopeText(choice)} · ${counted(tests.length, 'test')}: ${parts.join(', ')}.${hidden}`;
 }
 
@@ -99,7 +134,7 @@ function leftOutText({ period }: Choice): string {
 
 function showNoneFlagged(tests: readonly Test[], choice: Choice, choose: Choose): void {
   showNotice(
-    'No latest result is flagged',
+    'No current result is flagged',
     element('p', '', summaryText(tests, { ...choice, abnormalOnly: false })),
     button('', 'Show all results', () => choose({ abnormalOnly: false })),
   );

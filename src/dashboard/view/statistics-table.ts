@@ -1,6 +1,6 @@
 import { conceptText } from '../model/codes.ts';
 import type { Series } from '../model/long-trend.ts';
-import { percentText, roundedText, unitText } from '../model/values.ts';
+import { percentText, roundedText } from '../model/values.ts';
 import { table } from './table.ts';
 
 const HEADINGS = [
@@ -19,10 +19,10 @@ const HEADINGS = [
 
 export function statisticsTable(series: readonly Series[], caption: string): HTMLElement {
   const rows = series.map(({ statistics, range, profile }) => {
-    const { code, unit, count, totalCount } = statistics;
+    const { code, unitText, count, totalCount } = statistics;
     return [
       conceptText(code),
-      unitText({ unit: null, code: unit }),
+      unitText,
       count === totalCount ? String(count) : `${count} of ${totalCount}`,
       range && typeof profile?.share === 'number' && `${percentText(profile.share)} (${range.text})`,
       beyond(range?.low, profile?.notBelow),

@@ -8,23 +8,38 @@ import { byId, element, link } from './dom.ts';
 const banner = byId('subject', HTMLElement);
 const otherRecords = byId('other-records', HTMLElement);
 const loader = new Loader();
+const TITLES = { cards: 'Latest results', flowsheet: 'Latest results', ward: 'Ward', worklist: 'Worklist' };
 const TEST_DATA = 'HTEST';
-let shown = '';
+let [shown, shownName] = ['', ''];
 
 /** Who the page is about, in one line. */
 export function subjectText(): string {
   return shown;
 }
 
+export function subjectName(): string {
+  return shownName;
+}
+
 /** Shows the reference at once and the name when it comes. It asks apart, as a token may not reach Patients. */
 export function showSubject(reference: string, choice: Choice): void {
   loader.cancel();
   otherRecords.replaceChildren();
-  show(reference || (choice.view === 'ward' ? 'Ward' : 'Latest results'), []);
+  show(reference || TITLES[choice.view], []);
   if (!reference) return;
   loader.start(
     async (signal) => {
-      const patient = (await send(SubjectRecord, { reference }, signal)).subjects[0]?.patient;
+      const [subject] = (await send(SubjectRecord, { reference }, signal)).subjects;
+      const { patient, records = [] } = subject ?? {};
+      const merged = records.filter((each) => each !== subject?.reference);
+      if (merged.length > 0)
+        otherRecords.append(
+          element(
+            'p',
+            'hint merged',
+            `Includes the results of the merged ${merged.length > 1 ? 'records' : 'record'} ${merged.join(', ')}.`,
+          ),
+        );
       if (!patient) return show(reference, ['No Patient resource is available for this subject']);
       const labels = [...(patient.meta?.tag ?? []), ...(patient.meta?.security ?? [])];
       const isTestData = labels.some(({ code }) => code === TEST_DATA);
@@ -33,14 +48,15 @@ export function showSubject(reference: string, choice: Choice): void {
         [...patientFacts(patient, Date.now()), ...recordNumbers(patient), reference],
         isTestData,
       );
-      otherRecords.replaceChildren(...patient.link.map((each) => otherRecordNode(otherRecord(each), choice)));
+      const others = patient.link.flatMap((each) => otherRecord(each, merged) ?? []);
+      otherRecords.append(...others.map((each) => otherRecordNode(each, choice)));
     },
     ({ message }) => show(reference, [`The name is not available. ${message}`]),
   );
 }
 
 function show(name: string, facts: readonly string[], isTestData = false): void {
-  shown = [name, ...facts].join(' · ');
+  [shown, shownName] = [[name, ...facts].join(' · '), name];
   // For the margin of each printed page.
   document.documentElement.style.setProperty('--subject', `"${CSS.escape(shown)}"`);
   const caution = isTestData && element('span', 'flag status', 'Test data. Example ranges, not for clinical use');

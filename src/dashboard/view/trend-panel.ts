@@ -1,7 +1,7 @@
 import { graphiqlLink } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
 import { loadSeries, MOST_POINTS, trendVariables } from '../client/long-trend.ts';
-import type { Choice } from '../model/choice.ts';
+import type { Scope } from '../client/tests.ts';
 import { instantText, MINUTE } from '../model/dates.ts';
 import { plotsOf, type Series, type Span, spanOf, zoomed } from '../model/long-trend.ts';
 import type { Test } from '../model/tests.ts';
@@ -26,7 +26,7 @@ export class TrendPanel {
 
   constructor(
     private test: Test,
-    private readonly choice: Choice,
+    private scope: Scope,
   ) {
     const step = (text: string, factor: number, shift?: number): HTMLElement =>
       button('', text, () => this.zoomTo(zoomed(this.zoom ?? this.whole, this.whole, factor, shift)));
@@ -48,7 +48,8 @@ export class TrendPanel {
     this.load();
   }
 
-  refresh(test: Test): void {
+  refresh(test: Test, scope: Scope): void {
+    this.scope = scope;
     this.test = test;
     this.load();
   }
@@ -65,7 +66,7 @@ export class TrendPanel {
   }
 
   private load(): void {
-    const variables = trendVariables(this.test, this.choice, this.zoom);
+    const variables = trendVariables(this.test, this.scope, this.zoom);
     this.graphiql.href = graphiqlLink(LongTrend, variables);
     this.loader.start(
       async (signal) => this.draw(await loadSeries(this.test, variables, signal)),

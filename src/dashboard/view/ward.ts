@@ -1,21 +1,22 @@
-// Patients by vital signs. Rows keep their order, as one that moved under the pointer would open the wrong patient.
+// Patients by tests. Rows keep their order, as one that moved under the pointer would open the wrong patient.
 import { graphiqlLink, send } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
 import { followWard } from '../client/ward.ts';
 import { type Choice, subjectLink } from '../model/choice.ts';
-import { axisTime, HOUR, whenText } from '../model/dates.ts';
-import { isPressing } from '../model/flags.ts';
+import { axisTime, HOUR } from '../model/dates.ts';
 import { patientFacts, patientName } from '../model/patients.ts';
-import { commentsOf } from '../model/readings.ts';
+import { isPressing, type Result, splitNumber } from '../model/readings.ts';
+import type { Test } from '../model/tests.ts';
 import { counted } from '../model/values.ts';
-import { VITAL_SIGNS, type WardRow, wardReadings, wardRow, wardVariables } from '../model/ward.ts';
-import { type BedFragment, LiveWard, PatientSearch, type ResultFragment } from '../operations.generated.ts';
+import { readColumns, type WardColumn, type WardRow } from '../model/ward.ts';
+import { BedChanges, PatientSearch } from '../operations.generated.ts';
 import { showFailure } from './account.ts';
-import { ageNode } from './age.ts';
+import { criticalWatch } from './critical-notices.ts';
 import { byId, element, heading, keyed, link, redraw } from './dom.ts';
-import { clearConnection, noteAnswer, showConnection } from './freshness.ts';
+import { clearConnection, noteAnswer, showConnection, showWarnings } from './freshness.ts';
 import { showNotice, showStatus } from './notice.ts';
-import { briefReading, SHORT_FLAGS, valueNode } from './reading.ts';
+import { briefResult, SHORT_FLAGS } from './reading.ts';
+import { offerTests } from './ward-columns.ts';
 
 const OLD_AFTER_HOURS = 12;
 /** Values grow old without any event. */
@@ -27,6 +28,7 @@ const loader = new Loader();
 
 export function clearWard(): void {
   loader.cancel();
+  offerTests([]);
 }
 
 export function showWard(choice: Choice): void {
@@ -35,19 +37,24 @@ export function showWard(choice: Choice): void {
     async (signal) => {
       const { subjects, whom } = await subjectsOf(choice, signal);
       if (subjects.length === 0) return showNotice('No patients', element('p', '', HOW_TO_CHOOSE));
-      byId('graphiql', HTMLAnchorElement).href = graphiqlLink(LiveWard, wardVariables(subjects, true));
+      const variables = { subjects: [...subjects], merged: true, withPatients: true };
+      byId('graphiql', HTMLAnchorElement).href = graphiqlLink(BedChanges, variables);
+      const watch = criticalWatch();
       let timer: number | undefined;
-      const draw = (beds: readonly BedFragment[]): void => {
+      const draw = (rows: readonly WardRow[]): void => {
         if (signal.aborted) return;
-        drawWard(beds, choice, whom);
+        drawWard(rows, choice, whom);
         clearTimeout(timer);
-        timer = setTimeout(draw, REDRAW_MS, beds);
+        timer = setTimeout(draw, REDRAW_MS, rows);
       };
-      const show = (beds: readonly BedFragment[]): void => {
+      const show = (rows: readonly WardRow[], warnings: readonly string[]): void => {
         noteAnswer();
-        draw(beds);
+        showWarnings(warnings);
+        watch(rows.map((row) => ({ whose: nameOf(row), tests: row.tests })));
+        offerTests(rows.flatMap(({ tests }) => tests));
+        draw(rows);
       };
-      await followWard(subjects, { show, report: showConnection }, signal);
+      await followWard(subjects, readColumns(choice.columns), { show, report: showConnection }, signal);
     },
     (error) => {
       clearWard();
@@ -64,17 +71,22 @@ async function subjectsOf(
   signal: AbortSignal,
 ): Promise<{ subjects: readonly string[]; whom: string }> {
   if (ward.length > 0) return { subjects: ward, whom: '' };
-  const { nodes, next } = (await send(PatientSearch, { name: null, identifier: null, after: null }, signal)).patients;
+  const everyone = { name: null, birthDate: null, identifier: null, after: null };
+  const { nodes, next } = (await send(PatientSearch, everyone, signal)).patients;
   const whom = `These are ${next ? 'only the first' : 'all the'} patients in the store. ${HOW_TO_CHOOSE}`;
   return { subjects: nodes.map(({ id }) => `Patient/${id}`), whom };
 }
 
-function drawWard(beds: readonly BedFragment[], choice: Choice, whom: string): void {
-  const all = beds.map((bed) => wardRow(bed, Date.now()));
+function nameOf({ bed: { patient, reference } }: WardRow): string {
+  return patient ? patientName(patient) : reference;
+}
+
+function drawWard(all: readonly WardRow[], choice: Choice, whom: string): void {
+  const columns = readColumns(choice.columns);
   const rows = all.filter(({ severity }) => !choice.abnormalOnly || isPressing(severity));
   const count = (wanted: string): string => `${all.filter(({ severity }) => severity === wanted).length} ${wanted}`;
   const hidden = choice.abnormalOnly ? 'Only those with a flag are shown.' : '';
-  const unjudged = all.filter(({ cells }) => cells.flat().some((result) => wardReadings(result).isUnjudged)).length;
+  const unjudged = all.filter(({ cells }) => cells.flat().some(({ current }) => current.some(isUnjudged))).length;
   const caveat = unjudged > 0 ? `, ${unjudged} with a value that has no range to judge by` : '';
   showStatus(
     `${counted(all.length, 'patient')}: ${count('critical')}, ${count('abnormal')}${caveat}. ${hidden} ${whom}`,
@@ -82,53 +94,53 @@ function drawWard(beds: readonly BedFragment[], choice: Choice, whom: string): v
   const head = element(
     'tr',
     '',
-    ...['Patient', ...VITAL_SIGNS.map(({ name }) => name)].map((name) => heading('col', '', name)),
+    ...['Patient', ...columns.map(({ name }) => name)].map((name) => heading('col', '', name)),
   );
-  const body = element('tbody', '', ...rows.map((row) => rowNode(row, choice)));
+  const table = element(
+    'table',
+    'ward',
+    element('thead', '', head),
+    ...rows.map((row) => bedNode(row, columns, choice)),
+  );
+  table.ariaLabel = 'Current results by patient';
   const legend = `${SHORT_FLAGS} Values older than ${OLD_AFTER_HOURS} hours are in italics.`;
-  const table = Object.assign(element('table', 'ward', element('thead', '', head), body), {
-    ariaLabel: 'Latest vital signs',
-  });
   redraw(results, () => [table, element('p', 'hint legend', legend)]);
 }
 
-function rowNode({ bed: { reference, patient }, cells, severity }: WardRow, choice: Choice): HTMLElement {
-  const name = keyed(reference, link(subjectLink(reference, choice), patient ? patientName(patient) : reference));
-  const facts = patient && element('span', 'details', patientFacts(patient, Date.now()).join(' · '));
-  const values = cells.map((tied, i) => {
-    const cell = element('td', '', ...(tied.length > 0 ? tied.map(valueWithAge) : [element('span', 'hint', 'None')]));
-    cell.dataset.heading = VITAL_SIGNS[i]?.name;
+function bedNode(row: WardRow, columns: readonly WardColumn[], choice: Choice): HTMLElement {
+  const { bed, cells, others, severity } = row;
+  const name = keyed(bed.reference, link(subjectLink(bed.reference, choice), nameOf(row)));
+  const facts = bed.patient && element('span', 'details', patientFacts(bed.patient, Date.now()).join(' · '));
+  const values = cells.map((tests, i) => {
+    const column = columns[i]?.name ?? '';
+    const nodes = tests.map((test) => testNode(test, tests.length > 1 || !isNamedAlike(test, column)));
+    const cell = element('td', '', ...(nodes.length > 0 ? nodes : [element('span', 'hint', 'None')]));
+    cell.dataset.heading = column;
     return cell;
   });
-  return element('tr', severity, heading('row', '', name, facts), ...values);
+  const who = Object.assign(heading('row', '', name, facts), { rowSpan: others.length > 0 ? 2 : 1 });
+  const flagged = element('td', 'others', element('div', '', ...others.map((test) => testNode(test, true))));
+  Object.assign(flagged, { colSpan: columns.length }).dataset.heading = 'Other flagged results';
+  return element('tbody', severity, element('tr', '', who, ...values), others.length > 0 && element('tr', '', flagged));
 }
 
-function valueWithAge(result: ResultFragment): HTMLElement {
-  const { pressure, signs, extras, isUnjudged } = wardReadings(result);
-  const pair = pressure && [
-    briefReading(pressure[0], pressure[1].value?.unit),
-    element('span', 'slash', '/'),
-    briefReading(pressure[1]),
-  ];
-  const rest = signs.flatMap((reading) => [
-    reading.name && element('span', 'details', reading.name),
-    briefReading(reading),
-  ]);
-  const small = extras.map((reading) => element('span', 'details extra', `${reading.name}:`, briefReading(reading)));
-  const isOld = (axisTime(result) ?? 0) < Date.now() - OLD_AFTER_HOURS * HOUR;
-  const age = Object.assign(
-    element('span', 'details', ageNode(result) ?? whenText(result), isUnjudged && ' ·\u00a0no\u00a0range'),
-    {
-      title: whenText(result),
-    },
-  );
-  return element(
-    'p',
-    isOld ? 'old' : '',
-    ...(pair ?? []),
-    ...rest,
-    age,
-    ...small,
-    ...commentsOf(result).map(({ value }) => valueNode(value)),
-  );
+/** A column of several codes must say which one a value is of, as with half a blood pressure. */
+function isNamedAlike({ title }: Test, column: string): boolean {
+  return title
+    .toLowerCase()
+    .replace(/^body /, '')
+    .startsWith(column.toLowerCase());
+}
+
+function testNode({ title, current, passedOver }: Test, isNamed: boolean): HTMLElement {
+  const nodes = [...current, ...(passedOver ? [passedOver] : [])].map((result) => {
+    const node = briefResult(result, isUnjudged(result) && ' ·\u00a0no\u00a0range');
+    node.classList.toggle('old', (axisTime(result) ?? 0) < Date.now() - OLD_AFTER_HOURS * HOUR);
+    return node;
+  });
+  return element('div', 'test', isNamed && element('span', 'details name', title), ...nodes);
+}
+
+function isUnjudged({ flag, valueText }: Result): boolean {
+  return !flag && splitNumber(valueText?.split(';')[0] ?? '') !== undefined;
 }

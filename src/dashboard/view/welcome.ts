@@ -2,8 +2,7 @@ import { send } from '../client/api.ts';
 import { ApiError } from '../client/errors.ts';
 import { Loader } from '../client/loader.ts';
 import { storedSession } from '../client/session.ts';
-import { readChoice, variablesOf } from '../model/choice.ts';
-import { CodeMenu, LatestResults } from '../operations.generated.ts';
+import { CodeMenu, OwnSubject } from '../operations.generated.ts';
 import { showFailure } from './account.ts';
 import { element } from './dom.ts';
 import { showNotice, showStatus } from './notice.ts';
@@ -30,7 +29,8 @@ export function showWelcome(found: (subject: string) => void): void {
         signal,
       );
       if (observationCodes.total > 0) {
-        const how = 'Pick one from the list, search by name or identifier, or enter a reference such as Patient/123.';
+        const how =
+          'Pick one from the list, search by name, birth date or identifier, or enter a reference such as Patient/123.';
         return showNotice('Choose a patient', element('p', '', how));
       }
       showNotice(
@@ -56,7 +56,7 @@ export function showWelcome(found: (subject: string) => void): void {
  */
 async function subjectOfToken(signal: AbortSignal): Promise<string | null | undefined> {
   try {
-    const { lastnObservations } = await send(LatestResults, { ...variablesOf(readChoice(''), 0), max: 1 }, signal);
+    const { lastnObservations } = await send(OwnSubject, {}, signal);
     return lastnObservations[0]?.latest.subject?.reference ?? null;
   } catch (error) {
     if (error instanceof ApiError && error.code === 'BAD_USER_INPUT') return undefined;

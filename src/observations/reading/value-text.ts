@@ -1,5 +1,5 @@
 // A value as a person reads it. Numbers keep the digits that were written, and what we cannot read is shown as it came.
-import { type Concept, readConcept } from '../../fhir/codes.ts';
+import { type Coding, type Concept, readConcept } from '../../fhir/codes.ts';
 import { codeOf, numberOf, objectOf, objectsOf, textOf } from '../../fhir/elements.ts';
 import { readHl7Code, readSnomed } from '../../fhir/interpretations.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
@@ -48,7 +48,14 @@ export function conceptText({ text, coding }: Concept): string {
   const written = text?.trim() || coding.find(({ display }) => display?.trim())?.display;
   const known = (): string | undefined =>
     coding.map((each) => readHl7Code(each) ?? readSnomed(each)).find(Boolean)?.text;
-  return written?.replace(SEMANTIC_TAG, '') ?? known() ?? coding.find(({ code }) => code)?.code ?? '';
+  return written?.replace(SEMANTIC_TAG, '') ?? known() ?? codeText(coding.find(({ code }) => code) ?? {});
+}
+
+/** FHIR's reasons for an absent value are words already, as in `not-performed`. */
+function codeText({ system, code = '' }: Coding): string {
+  return system?.endsWith('/data-absent-reason')
+    ? code.replaceAll('-', ' ').replace(/^./, (first) => first.toUpperCase())
+    : code;
 }
 
 const UNIT_SIGNS = new Map([

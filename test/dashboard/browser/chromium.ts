@@ -46,6 +46,9 @@ export function useChromium() {
     page.on('pageerror', (error) => faults.push(String(error)));
     page.on('console', (message) => message.text().includes('Content Security Policy') && faults.push(message.text()));
     page.on('request', (request) => sent.push(...(request.postData()?.match(/(?<=\\nquery )\w+/) ?? [])));
+    page.on('websocket', (socket) =>
+      socket.on('framesent', ({ payload }) => sent.push(...(String(payload).match(/(?<=\\nsubscription )\w+/) ?? []))),
+    );
     onTestFinished(async () => {
       await context.close();
       expect(faults).toEqual([]);

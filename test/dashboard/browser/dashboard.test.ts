@@ -19,16 +19,20 @@ const sortedTitlesOf = (page: Page) =>
   expect.poll(async () => (await page.locator('.card h4').allTextContents()).sort());
 const patientLink = (page: Page, name: string) => page.getByRole('link', { name: `Generated ${name}` });
 
-/** Keeps back the requests that hold all these words, until the function that it returns is called. */
-async function holdBack(page: Page, ...words: string[]) {
+/** Keeps back the subscriptions that hold these words, until the function that it returns is called. */
+async function holdBack(page: Page, words: string) {
   let release = () => {};
   const released = new Promise<void>((resolve) => {
     release = resolve;
   });
-  await page.route('**/graphql', async (route) => {
-    if (words.every((word) => route.request().postData()?.includes(word))) await released;
-    await route.fallback();
+  await page.routeWebSocket('**/graphql', (socket) => {
+    const toServer = socket.connectToServer();
+    socket.onMessage(async (message) => {
+      if (String(message).includes(words)) await released;
+      toServer.send(message);
+    });
   });
+  await page.reload();
   return release;
 }
 
@@ -37,18 +41,21 @@ describe('cards', () => {
     const { page, sent } = await visit();
     await textOf(page.getByRole('main')).toContain('Choose a patient');
     await patientLink(page, 'Alpha').click();
-    await titlesOf(page).toHaveLength(18);
-    expect(sent.filter((name) => name === 'LatestResults' || name === 'LongTrend')).toEqual(['LatestResults']);
+    await titlesOf(page).toHaveLength(17);
+    expect(sent.filter((name) => /Result|History|Trend|Categories/.test(name))).toEqual(['ResultChanges']);
     await textOf(page.locator('#subject')).toMatch(/Generated Alpha.*not for clinical use/);
-    await textOf(cardOf(page, 'Blood pressure')).toMatch(/Systolic \d+ mmHg In range.*Diastolic \d+ mmHg In range/);
+    await textOf(cardOf(page, 'Blood pressure')).toMatch(
+      /\d+\/\d+ mmHg Normal Systolic: normal, ref\. 90 to 139 Diastolic/,
+    );
     expect(await cardOf(page, 'Blood pressure').locator('.key').allTextContents()).toEqual(['Systolic', 'Diastolic']);
     await textOf(cardOf(page, 'HbA1c')).toMatch(/6\.\d % ▲ High Reference 4 to 5\.6 % (Up|Down|Unchanged)/);
     await textOf(cardOf(page, 'C-reactive protein')).toMatch(/<5 mg\/L.*2 values not drawn/);
-    await textOf(cardOf(page, 'Urine culture')).toContain('No growth so far Status: preliminary');
+    await textOf(cardOf(page, 'Urine culture')).toMatch(/No growth so far preliminary/i);
     await textOf(cardOf(page, 'Smoking status')).toContain('Ex-smoker');
-    await textOf(cardOf(page, 'Potassium')).toMatch(/No value: Sample haemolysed.*Last measured.* \d\.\d mmol/);
-    await textOf(cardOf(page, 'Lipid panel')).toMatch(/LDL cholesterol \d+ mg\/dL/);
-    await textOf(cardOf(page, 'Weight')).toMatch(/^Weight .* [\d.]+ kg .*1 value not drawn: in lb$/);
+    await textOf(cardOf(page, 'Potassium')).toMatch(/ \d(\.\d)? mmol.*Since then.*No value: Sample haemolysed/);
+    await textOf(page.locator('section', { hasText: 'Lipid panel' })).toMatch(
+      /^Lipid panel.*LDL cholesterol.* \d+ mg\/dL/,
+    );
     await textOf(cardOf(page, 'Heart rate')).toContain('19 results');
     await expectAccessible(page);
   });
@@ -83,7 +90,7 @@ describe('cards', () => {
     await page.getByRole('article').click();
     const statistics = page.getByRole('table', { name: /^Statistics/ });
     const count = async () => Number(await statistics.locator('[data-heading="Numbers"]').innerText());
-    await textOf(statistics).toMatch(/mg\/dL 86\d \d+ % \(70 to 180\) <?\d+ % \d+ %/);
+    await textOf(statistics).toMatch(/mg\/dL 86\d \d+ % \(70 to 180 mg\/dL\) <?\d+ % \d+ %/);
     await textOf(page.getByRole('dialog')).toMatch(/of 86\d values drawn.*by time of day/);
     await expectAccessible(page);
     await page.getByRole('button', { name: 'Zoom in' }).click();
@@ -160,9 +167,9 @@ describe('the flowsheet', () => {
     const { page } = await visit('subject=demo-2&view=flowsheet');
     await textOf(page.locator('#live')).toBe('Live');
     const sheet = page.getByRole('region', { name: 'Laboratory by date' });
-    await textOf(sheet.locator('tbody tr').first()).toMatch(/^Potassium.*mmol\/L 6\.\d HH \d/);
+    await textOf(sheet.locator('tbody tr').first()).toMatch(/^Potassium .* 6\.\d mmol\/L HH .*ago 6\.\d HH \d/);
     await expectAccessible(page);
-    const newest = sheet.locator('.number').first();
+    const newest = sheet.locator('td .number').first();
     const scrollBy = (left: number) => sheet.evaluate((node, left) => node.scrollBy({ left }), left);
     await page.setViewportSize({ width: 800, height: 700 });
     const [number, name] = await Promise.all([newest, sheet.locator('th').first()].map((each) => each.boundingBox()));
@@ -177,11 +184,11 @@ describe('the flowsheet', () => {
   it('prints every value, on sheets that fit the paper and name the patient', async () => {
     const { page } = await visit('subject=demo-2&view=flowsheet', { viewport: { width: 960, height: 700 } });
     await textOf(page.locator('#heading')).toMatch(/Generated Beta.*Live/);
-    const onScreen = await page.locator('#results .brief').allTextContents();
+    const onScreen = await page.locator('#results td .brief').allTextContents();
     expect(onScreen.length).toBeGreaterThan(100);
     expect((await page.pdf()).length).toBeGreaterThan(10_000);
     await page.emulateMedia({ media: 'print' });
-    expect((await page.locator('.brief:visible').allTextContents()).sort()).toEqual(onScreen.sort());
+    expect((await page.locator('td .brief:visible').allTextContents()).sort()).toEqual(onScreen.sort());
     for (const head of await page.locator('thead:visible').allInnerTexts()) expect(head).toContain('Generated Beta');
     expect(await page.locator('html').evaluate((node) => node.scrollWidth - node.clientWidth)).toBe(0);
     expect(await page.locator('button:visible, select:visible').count()).toBe(0);
@@ -207,7 +214,7 @@ describe('the choice', () => {
     await titlesOf(page).toEqual(['Weight']);
   });
 
-  it('finds a patient by name, identifier or reference, and pages the list', async () => {
+  it('finds a patient by name, birth date, identifier or reference, and pages the list', async () => {
     const many = Array.from({ length: 30 }, (_, i) => ({
       resourceType: 'Patient',
       id: `z${i}`,
@@ -223,6 +230,10 @@ describe('the choice', () => {
     await textOf(list).toMatch(/^Generated Gamma[^G]*$/);
     await search.fill('demo-4');
     await textOf(list).toMatch(/^Generated Delta[^G]*$/);
+    await search.fill('generated 1 Jan 1952');
+    await textOf(list).toMatch(/^Generated Beta[^G]*$/);
+    await search.fill('1992-01-01');
+    await textOf(list).toMatch(/^Generated Gamma[^G]*$/);
     await search.fill('paged');
     await page.getByRole('button', { name: 'More patients' }).click();
     await expect.poll(() => list.getByRole('link').count()).toBe(30);
@@ -244,16 +255,16 @@ describe('states', () => {
   it("shows loading, and never one patient's cards under another's name", async () => {
     const { page } = await visit('subject=Patient/demo-1');
     await titlesOf(page).toContain('HbA1c');
-    const release = await holdBack(page, 'query LatestResults', '"subject":"Patient/demo-2"');
+    const release = await holdBack(page, '"subject":"Patient/demo-2"');
+    await titlesOf(page).toContain('HbA1c');
     await patientLink(page, 'Beta').click();
     await textOf(page.getByRole('main')).toMatch(/Generated Beta.*Loading results/);
     expect(await page.getByRole('article').count()).toBe(0);
 
-    const cancelled = page.waitForEvent('requestfailed');
     await patientLink(page, 'Gamma').click();
     await titlesOf(page).toContain('Ferritin');
     release();
-    expect((await cancelled).postDataJSON().variables.subject).toBe('Patient/demo-2');
+    await textOf(page.locator('#live')).toBe('Live');
     await titlesOf(page).not.toContain('Potassium');
   });
 
@@ -278,7 +289,11 @@ describe('states', () => {
 
   it('drops the cards when the server cannot be reached, and tries again', async () => {
     const { page } = await visit('subject=demo-1');
-    await titlesOf(page).toHaveLength(18);
+    let isDown = false;
+    await page.routeWebSocket('**/graphql', (socket) => (isDown ? socket.close() : socket.connectToServer()));
+    await page.reload();
+    await titlesOf(page).toHaveLength(17);
+    isDown = true;
     await page.route('**/graphql', (route) => route.abort());
     await page.getByLabel('Category').selectOption('Vital signs');
     await textOf(page.locator('#status')).toContain('The server cannot be reached.');
@@ -301,10 +316,10 @@ describe('ways to use it', () => {
     await textOf(page.getByRole('list', { name: 'Patients' })).toMatch(/^Generated Zeta[^G]*$/);
     await page.keyboard.press('Enter');
     await textOf(page.getByLabel('Category')).toContain('Vital signs');
-    await tab(4);
+    await tab(5);
     await page.keyboard.press('ArrowDown');
     await sortedTitlesOf(page).toEqual(VITALS);
-    await tab(6);
+    await tab(7);
     await textOf(focused).toBe('Oxygen saturation');
     await page.keyboard.press('Enter');
     await textOf(page.getByRole('dialog')).toContain('Critical low');
@@ -317,7 +332,7 @@ describe('ways to use it', () => {
     const overflow = (selector: string) =>
       page.locator(selector).evaluate((node) => node.scrollWidth - node.clientWidth);
     await patientLink(page, 'Alpha').tap();
-    await titlesOf(page).toHaveLength(18);
+    await titlesOf(page).toHaveLength(17);
     expect(await patientLink(page, 'Beta').isVisible()).toBe(false);
     expect(await overflow('html')).toBe(0);
     await cardOf(page, 'Blood pressure').tap();
@@ -336,7 +351,7 @@ describe('ways to use it', () => {
     const { page } = await visit('subject=Patient/demo-3&code=http://loinc.org|2276-4');
     await titlesOf(page).toEqual(['Ferritin']);
     await page.getByRole('link', { name: 'Open in GraphiQL' }).click();
-    await textOf(page.locator('.graphiql-query-editor')).toContain('query LatestResults');
+    await textOf(page.locator('.graphiql-query-editor')).toContain('query Results');
     await page.locator('.graphiql-execute-button').click();
     await textOf(page.locator('.graphiql-response')).toContain('"display": "Ferritin"');
   });

@@ -4,7 +4,7 @@ import { scratchStore } from '../../support/backends.ts';
 import { spawnLastn } from '../../support/lastn.ts';
 import { testServer } from '../../support/server.ts';
 import { observation, sourceWith } from '../../sync/following.ts';
-import { coded, result, ucum } from '../results.ts';
+import { coded, flagged, result, ucum } from '../results.ts';
 import { cardOf, expectAccessible, textOf, titlesOf, useChromium } from './chromium.ts';
 
 const visit = useChromium();
@@ -52,11 +52,11 @@ it("keeps a ward up to date, with each value's age", async () => {
   await server.save(...patients, measured('one', PULSE, 70, 20 * 60), measured('two', PULSE, 80, 30));
   await server.save(measured('two', PULSE, 66, -365 * 24 * 60));
   const { page } = await visit(`${server.url}/?view=ward&ward=Patient/one`);
-  const beds = page.locator('.ward tbody tr');
+  const beds = page.locator('.ward tbody');
   await textOf(beds).toBe('Bed one None None None 70 /min 20 h ago None');
   expect(await beds.locator('.old').count()).toBe(1);
   await page.getByLabel('On the ward: Bed two').check();
-  await textOf(beds.last()).toMatch(/66 \/min Dated in the future 80 \/min 3\d min ago/);
+  await textOf(beds.last()).toMatch(/80 \/min 3\d min ago 66 \/min Dated in the future/);
   await textOf(page.locator('#live')).toBe('Live');
   await server.save(measured('two', PULSE, 140, 0));
   await textOf(beds).toMatch(/70 \/min.*140 \/min H just now/);
@@ -69,6 +69,81 @@ it("keeps a ward up to date, with each value's age", async () => {
   await page.pdf();
   await page.emulateMedia({ media: 'print' });
   await textOf(page.locator('#printed:visible')).toMatch(/^Printed \d+ \w+ 20\d\d, \d\d:\d\d$/);
+});
+
+it("shows and counts a ward's flagged results that have no column, and takes columns by code or value set", async () => {
+  const server = await testServer();
+  onTestFinished(server.close);
+  const { system } = coded('').coding[0]!;
+  await server.save(
+    {
+      resourceType: 'ValueSet',
+      id: 'pulses',
+      url: 'urn:pulses',
+      compose: { include: [{ system, concept: [{ code: 'Local pulse' }] }] },
+    },
+    measured('p', PULSE, 72, 240),
+    { ...measured('p', PULSE, 95, 5), focus: [{ display: 'Fetus' }] },
+    { ...measured('p', coded('Local pulse'), 165, 9), ...flagged('HH') },
+    measured('p', coded('calm'), 12, 9),
+  );
+  const { page } = await visit(`${server.url}/?view=ward&ward=Patient/p`);
+  await textOf(page.locator('[data-heading="Heart rate"]')).toMatch(/72 \/min 4 h ago$/);
+  await textOf(page.locator('.others')).toMatch(/^Local pulse 165 \/min HH\*/);
+  await textOf(page.locator('#status')).toContain('1 critical');
+
+  await page.getByText('Choose the columns').click();
+  await page.getByRole('button', { name: 'Remove Temperature' }).click();
+  for (const [by, codes, name] of [
+    ['Code', 'calm', ''],
+    ['Value set', 'urn:pulses', 'Our pulse'],
+  ] as const) {
+    await page.getByRole('combobox', { name: /^By/ }).selectOption(by);
+    await page.getByLabel("Codes, or the value set's URL").fill(codes);
+    await page.getByLabel('Heading').fill(name);
+    await page.getByRole('button', { name: 'Add column' }).click();
+  }
+  await expectAccessible(page);
+  await page.reload();
+  await textOf(page.locator('.ward thead')).toMatch(/Heart rate calm Our pulse$/);
+  await textOf(page.locator('[data-heading="Our pulse"]')).toContain('165');
+  await textOf(page.locator('[data-heading="calm"]')).toContain('12');
+  expect(await page.locator('.others').count()).toBe(0);
+});
+
+it.each(['subject=Patient/p', 'view=ward&ward=Patient/p'])(
+  'announces a new critical result until it is dismissed: %s',
+  async (search) => {
+    const server = await testServer();
+    onTestFinished(server.close);
+    const critical = (name: string, value: number) => ({ ...measured('p', coded(name), value, 1), ...flagged('HH') });
+    await server.save(critical('known', 180));
+    const { page } = await visit(`${server.url}/?${search}`);
+    await textOf(page.locator('#live')).toBe('Live');
+    const notices = page.getByRole('alert').filter({ hasText: 'New critical result' });
+    expect(await notices.count()).toBe(0);
+    await server.save(critical('fresh', 190));
+    await textOf(notices).toMatch(/^New critical result\. Patient\/p: fresh 190 \/min, critical high.*no alarm system/);
+    expect(await page.title()).toMatch(/^\(1\) New critical result/);
+    await expectAccessible(page);
+
+    await server.save(measured('p', coded('fresh'), 111, 0));
+    await textOf(page.locator('#results')).toContain('111');
+    await page.getByRole('link', { name: 'Worklist' }).click();
+    await page.getByRole('button', { name: 'Dismiss' }).click();
+    expect([await notices.count(), await page.title()]).toEqual([0, 'Latest results · fhir-lastn']);
+  },
+);
+
+it('drops a test whose only result is retracted', async () => {
+  const server = await testServer();
+  onTestFinished(server.close);
+  const mistaken = { ...measured('p', coded('b'), 70, 9), id: 'mistaken' };
+  await server.save(measured('p', coded('a'), 60, 9), mistaken);
+  const { page } = await visit(`${server.url}/?subject=p`);
+  await titlesOf(page).toEqual(['a', 'b']);
+  await server.save({ ...mistaken, status: 'entered-in-error' });
+  await titlesOf(page).toEqual(['a']);
 });
 
 it('still refreshes where no WebSocket gets through, and does not claim to be live', async () => {
