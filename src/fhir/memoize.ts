@@ -1,15 +1,20 @@
-const MOST_ENTRIES = 20_000;
-const LONGEST_KEY = 1000;
+import { LRUCache } from 'lru-cache';
 
-/** Remembers a pure function of a text. Codes and units repeat endlessly, but callers choose them, hence the bounds. */
+const MOST_CHARACTERS = 4_000_000;
+/** What an entry is charged beyond its key, so that tiny keys cannot be countless. */
+const OVERHEAD = 100;
+
+/** Remembers a pure function of a text. Codes and units repeat endlessly, but callers choose them, hence the bound. */
 export function memoize<T>(compute: (key: string) => T): (key: string) => T {
-  const known = new Map<string, T>();
+  const known = new LRUCache<string, { readonly value: T }>({
+    maxSize: MOST_CHARACTERS,
+    sizeCalculation: (_, key) => key.length + OVERHEAD,
+  });
   return (key) => {
     const remembered = known.get(key);
-    if (remembered !== undefined) return remembered;
+    if (remembered) return remembered.value;
     const value = compute(key);
-    if (known.size >= MOST_ENTRIES) known.clear();
-    if (key.length <= LONGEST_KEY) known.set(key, value);
+    known.set(key, { value });
     return value;
   };
 }

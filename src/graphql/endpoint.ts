@@ -1,7 +1,7 @@
 import { YogaServer } from 'graphql-yoga';
+import { LRUCache } from 'lru-cache';
 import type { Endpoint, HttpReply, HttpRequest, StreamedReply } from '../http/messages.ts';
 import type { SocketEndpoint } from '../http/session.ts';
-import { DocumentCache } from './document-cache.ts';
 import type { GraphqlLimits } from './document-size.ts';
 import { REPLY_HEADERS, refusal } from './errors.ts';
 import { asksForGraphiql, graphiqlReply } from './graphiql.ts';
@@ -19,7 +19,7 @@ export function createGraphql({ limits }: { limits: GraphqlLimits }): Endpoint &
   const yoga = new YogaServer<HttpContext, Record<never, never>>({
     schema: withMeters(schema),
     plugins: [useHttpRequest(), useLimits(limits)],
-    parserAndValidationCache: { documentCache: new DocumentCache(), errorCache: new DocumentCache() },
+    parserAndValidationCache: { documentCache: cacheByText(), errorCache: cacheByText() },
     // `withCodedErrors` masks, and the server has limited the body.
     maskedErrors: false,
     maxRequestBodySize: false,
@@ -69,4 +69,10 @@ export function createGraphql({ limits }: { limits: GraphqlLimits }): Endpoint &
       }
     },
   };
+}
+
+/** Yoga's own cache counts entries, and a thousand syntax trees of the largest documents would not fit in memory. */
+function cacheByText<T extends object>(): LRUCache<string, T> {
+  // Each entry is charged something beyond its text, so that tiny documents cannot be countless.
+  return new LRUCache({ maxSize: 500_000, maxEntrySize: 100_500, sizeCalculation: (_, text) => text.length + 500 });
 }

@@ -1,5 +1,4 @@
-import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { readR4Types } from '../fhir/r4-types.ts';
 
 export interface ElementDefinition {
   /** As JSON spells it, as in `valueQuantity`. */
@@ -9,20 +8,13 @@ export interface ElementDefinition {
   readonly required: boolean;
 }
 
-interface ParsedStructure {
-  readonly _kind: string;
-  readonly _properties: readonly { _name: string; _choice?: string; _required?: boolean }[];
-}
-
 let types: Map<string, readonly ElementDefinition[]> | undefined;
 
-/** Each R4 resource type with its top-level elements. Read on first use, and not by `require`, which would keep 2 MB. */
+/** Each R4 resource type with its top-level elements. */
 export function resourceTypes(): ReadonlyMap<string, readonly ElementDefinition[]> {
   if (types) return types;
-  const file = createRequire(import.meta.url).resolve('fhir-tool/profiles/types.json');
-  const structures: Record<string, ParsedStructure> = JSON.parse(readFileSync(file, 'utf8'));
   types = new Map();
-  for (const [type, { _kind, _properties }] of Object.entries(structures)) {
+  for (const [type, { _kind, _properties }] of Object.entries(readR4Types())) {
     if (_kind !== 'resource' || !/^[A-Z][A-Za-z]+$/.test(type) || /^(Domain)?Resource$/.test(type)) continue;
     const elements = _properties.map(({ _name, _choice, _required }) => ({
       name: _name,

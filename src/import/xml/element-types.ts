@@ -1,21 +1,12 @@
 // XML does not say which elements repeat, or which values are numbers. FHIR's definitions do.
-import { createRequire } from 'node:module';
+import { type R4Element, type R4Types, readR4Types } from '../../fhir/r4-types.ts';
 
-export interface ElementType {
-  readonly _name: string;
-  /** A type's name, or `#Path.to.an.element` whose children this one shares. */
-  readonly _type: string;
-  readonly _multiple?: boolean;
-  readonly _properties?: readonly ElementType[];
-}
+export type ElementType = R4Element;
 
-type Types = Record<string, { readonly _kind: string; readonly _properties: readonly ElementType[] }>;
+let loaded: R4Types | undefined;
 
-let loaded: Types | undefined;
-
-/** R4's types, which take 2 MB, so only XML pays for them. */
-function typeNamed(name: string): Types[string] | undefined {
-  loaded ??= createRequire(import.meta.url)('fhir-tool/profiles/types.json') as Types;
+function typeNamed(name: string): R4Types[string] | undefined {
+  loaded ??= readR4Types();
   return Object.hasOwn(loaded, name) ? loaded[name] : undefined;
 }
 

@@ -1,5 +1,6 @@
 import { promisify } from 'node:util';
 import { brotliCompress, brotliCompressSync, constants, gzip, gzipSync } from 'node:zlib';
+import Negotiator from 'negotiator';
 
 export type Encoding = 'gzip' | 'br';
 
@@ -20,20 +21,21 @@ export function gainsByCompression(contentType: string | undefined, bytes: numbe
   return bytes >= LEAST_BYTES && COMPRESSIBLE.test(contentType ?? '');
 }
 
+/** The published types lack this option of the negotiator's. */
+interface Preferring {
+  encoding(available: string[], options: { preferred: string[] }): string | undefined;
+}
+
 /** The best coding that an Accept-Encoding header allows (RFC 9110, section 12.5.3), or undefined for none. */
 export function chooseEncoding(header: string | undefined): Encoding | undefined {
   if (!header) return undefined;
-  const weights = new Map<string, number>();
-  for (const item of header.toLowerCase().split(',')) {
-    const q = /;\s*q\s*=([^;]*)/.exec(item)?.[1];
-    weights.set(item.split(';', 1)[0]?.trim() ?? '', q === undefined ? 1 : Number(q) || 0);
-  }
-  const others = weights.get('*') ?? 0;
-  const br = weights.get('br') ?? others;
-  const gz = weights.get('gzip') ?? weights.get('x-gzip') ?? others;
-  const best = Math.max(br, gz);
-  if (best <= 0 || best < (weights.get('identity') ?? others)) return undefined;
-  return br > gz || (br === gz && weights.has('br')) ? 'br' : 'gzip';
+  const negotiator: Preferring = new Negotiator({
+    headers: { 'accept-encoding': header.replace(/\bx-gzip\b/gi, 'gzip') },
+  });
+  // A client that only says `*` may be old, so it gets gzip.
+  const preferred = /\bbr\b/i.test(header) ? ['br', 'gzip'] : ['gzip', 'br'];
+  const best = negotiator.encoding([...preferred, 'identity'], { preferred });
+  return best === 'br' || best === 'gzip' ? best : undefined;
 }
 
 /** A Buffer is a file that is sent again and again, so its compressed forms are kept for as long as it is. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../../storage/backend.ts';
 import type { AuthSettings, IntrospectionSettings } from '../settings/auth-config.ts';
-import { BoundedCache } from './bounded-cache.ts';
 import { IntrospectionEndpoint } from './introspection-endpoint.ts';
 import { CLOCK_TOLERANCE_SECONDS, type Claims, refusedClaim, refusedToken } from './token-claims.ts';
 
@@ -24,8 +24,8 @@ interface Reply {
 export class IntrospectedTokens {
   private readonly endpoint: IntrospectionEndpoint;
   // They are kept apart so that a flood of made-up tokens cannot push out the good ones.
-  private readonly active = new BoundedCache<Reply>(MOST_REMEMBERED);
-  private readonly inactive = new BoundedCache<Reply>(MOST_REMEMBERED);
+  private readonly active = new LRUCache<string, Reply>({ max: MOST_REMEMBERED });
+  private readonly inactive = new LRUCache<string, Reply>({ max: MOST_REMEMBERED });
   private readonly unanswered = new Map<string, Promise<Reply>>();
 
   constructor(

@@ -1,7 +1,7 @@
 import { decodeProtectedHeader, errors, type JWTVerifyGetKey, type JWTVerifyOptions, jwtVerify } from 'jose';
+import { LRUCache } from 'lru-cache';
 import { LastnError } from '../../fhir/errors.ts';
 import type { AuthSettings } from '../settings/auth-config.ts';
-import { BoundedCache } from './bounded-cache.ts';
 import type { SigningKeys } from './signing-keys.ts';
 import { CLOCK_TOLERANCE_SECONDS, type Claims, EXPIRED, refusedClaim, refusedToken } from './token-claims.ts';
 
@@ -25,7 +25,7 @@ export function isJwt(token: string): boolean {
 /** Checks JWTs. A signature costs as much as a query, so a token is remembered until the issuer's keys change. */
 export class SignedTokens {
   private readonly options: JWTVerifyOptions;
-  private readonly remembered = new BoundedCache<Verified>(MOST_REMEMBERED);
+  private readonly remembered = new LRUCache<string, Verified>({ max: MOST_REMEMBERED });
 
   constructor(
     { issuer, audience }: AuthSettings,

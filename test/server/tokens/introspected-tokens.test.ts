@@ -5,7 +5,6 @@ import type { AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { readConfig } from '../../../src/server/config.ts';
-import { BoundedCache } from '../../../src/server/tokens/bounded-cache.ts';
 import { createTokenVerifier } from '../../../src/server/tokens/tokens.ts';
 import { AUDIENCE, ISSUER } from '../../support/tokens.ts';
 
@@ -114,10 +113,4 @@ test('made-up tokens cost the issuer a bounded number of requests, and do not ho
   const before = requests.length;
   for (const token of ['again', 'x'.repeat(20_000), 'a\nb']) expect(await outcome(token)).toMatch(/^unauthenticated/);
   expect(requests.length).toBe(before);
-});
-
-test('a full cache forgets what was written longest ago', () => {
-  const cache = new BoundedCache<string>(2);
-  for (const key of 'abac') cache.set(key, key);
-  expect([...'abc'].map((key) => cache.get(key))).toEqual(['a', undefined, 'c']);
 });

@@ -1,0 +1,20 @@
+// FHIR R4's types with their elements. `npm run build` makes the table: see scripts/build-r4-types.js.
+import { readFileSync } from 'node:fs';
+
+export interface R4Element {
+  readonly _name: string;
+  /** A type's name, or `#Path.to.an.element` whose children this one shares. */
+  readonly _type: string;
+  readonly _multiple?: boolean;
+  readonly _required?: boolean;
+  /** `value` for each `value[x]`, and so on. */
+  readonly _choice?: string;
+  readonly _properties?: readonly R4Element[];
+}
+
+export type R4Types = Record<string, { readonly _kind: string; readonly _properties: readonly R4Element[] }>;
+
+/** It takes megabytes in memory, so each caller reads it when it first needs it, and keeps only what it must. */
+export function readR4Types(): R4Types {
+  return JSON.parse(readFileSync(new URL('../../schema/r4-types.generated.json', import.meta.url), 'utf8'));
+}
