@@ -1,7 +1,7 @@
 // Statistics of the long history, against what the backend's own engine takes for the least that they need.
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
-import { openDatabase } from '../src/storage/sqlite/driver.ts';
+import { openDatabase } from '../src/storage/sqlite/file/driver.ts';
 import type { Baseline, Summary } from './baseline.ts';
 import type { Bench } from './bench.ts';
 import { assertSameSummaries } from './checks.ts';

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { Client } from '@elastic/elasticsearch';
-import { openDatabase } from '../src/storage/sqlite/driver.ts';
+import { openDatabase } from '../src/storage/sqlite/file/driver.ts';
 import type { Summary } from './baseline.ts';
 import type { Bench } from './bench.ts';
 import { assertSameSummaries } from './checks.ts';

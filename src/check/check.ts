@@ -2,9 +2,9 @@
 import { at } from '../fhir/errors.ts';
 import { type JsonObject, parseJson } from '../fhir/json.ts';
 import { explainScratch } from '../import/loading/scratch-database.ts';
-import { Access } from '../observations/access.ts';
-import { RequestContext } from '../observations/request-context.ts';
-import type { ServiceSettings } from '../observations/settings.ts';
+import { Access } from '../service/access/access.ts';
+import { RequestContext } from '../service/request-context.ts';
+import type { ServiceSettings } from '../service/settings.ts';
 import type { Backend } from '../storage/backend.ts';
 import { Deadline } from '../storage/deadline.ts';
 import { type Checking, KnownDefinitions } from './checking.ts';

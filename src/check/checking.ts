@@ -1,7 +1,7 @@
 import type { Code } from '../fhir/codes.ts';
-import { linkingKeys } from '../observations/grouping.ts';
-import type { Definitions } from '../observations/ranges/definitions.ts';
-import type { StoredResource } from '../observations/stored-resource.ts';
+import { linkingKeys } from '../service/last-n/grouping.ts';
+import type { Definitions } from '../service/ranges/definitions.ts';
+import type { StoredResource } from '../service/stored-resource.ts';
 import type { Findings } from './findings.ts';
 import type { Survey } from './survey.ts';
 

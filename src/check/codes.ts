@@ -5,7 +5,7 @@ import { UNDATED } from '../fhir/effective-time.ts';
 import type { JsonObject } from '../fhir/json.ts';
 import { words } from '../fhir/text.ts';
 import { conversion, type Unit } from '../fhir/units.ts';
-import { groupByCode, isMixed, linkingKeys } from '../observations/grouping.ts';
+import { groupByCode, isMixed, linkingKeys } from '../service/last-n/grouping.ts';
 import type { Checking } from './checking.ts';
 import { quoted, resultNamed } from './findings.ts';
 import { idsIn, type Survey } from './survey.ts';

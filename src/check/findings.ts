@@ -69,7 +69,7 @@ const KINDS = {
   },
 } as const;
 
-export type Kind = keyof typeof KINDS;
+export type FindingKind = keyof typeof KINDS;
 
 /** One test, text or subject that has the fault. */
 export interface Case {
@@ -83,7 +83,7 @@ export interface Case {
 }
 
 export interface Finding {
-  readonly kind: Kind;
+  readonly kind: FindingKind;
   readonly title: string;
   readonly advice: string;
   /** Of all its cases, listed or not. */
@@ -117,10 +117,10 @@ interface Tally {
 
 /** Takes any number of faults in bounded memory. Those beyond the most cases of a kind are still counted. */
 export class Findings {
-  private readonly tallies = new Map<Kind, Tally>();
+  private readonly tallies = new Map<FindingKind, Tally>();
 
   /** Cases with the same summary become one. */
-  add(kind: Kind, found: Case): void {
+  add(kind: FindingKind, found: Case): void {
     const tally = this.tallyOf(kind);
     tally.count += found.count;
     const known = tally.cases.get(found.summary);
@@ -129,17 +129,17 @@ export class Findings {
     tally.cases.set(found.summary, { ...found, count: found.count + (known?.count ?? 0), ids: ids.slice(0, FEW_IDS) });
   }
 
-  addResults(kind: Kind, summary: string, ids: readonly string[], count = ids.length): void {
+  addResults(kind: FindingKind, summary: string, ids: readonly string[], count = ids.length): void {
     this.add(kind, { summary, count, ids: ids.slice(0, FEW_IDS).map(resultNamed) });
   }
 
-  offerSetting(kind: Kind, setting: string): void {
+  offerSetting(kind: FindingKind, setting: string): void {
     this.tallyOf(kind).setting = setting;
   }
 
   /** Worst first. */
   get all(): Finding[] {
-    return (Object.keys(KINDS) as Kind[]).flatMap((kind) => {
+    return (Object.keys(KINDS) as FindingKind[]).flatMap((kind) => {
       const tally = this.tallies.get(kind);
       if (!tally) return [];
       const { count, setting } = tally;
@@ -149,7 +149,7 @@ export class Findings {
     });
   }
 
-  private tallyOf(kind: Kind): Tally {
+  private tallyOf(kind: FindingKind): Tally {
     const tally = this.tallies.get(kind) ?? { cases: new Map(), count: 0 };
     this.tallies.set(kind, tally);
     return tally;

@@ -1,19 +1,19 @@
 // Results that count although another seems to repeat, retract or correct them.
 import { codeOfLabel, withTraits } from '../fhir/codes.ts';
+import { groupBy } from '../fhir/collections.ts';
 import { UNDATED } from '../fhir/effective-time.ts';
-import { groupBy } from '../fhir/multimap.ts';
 import { unpackReport } from '../fhir/reports.ts';
-import { replacementsAmong } from '../observations/corrections.ts';
+import { replacementsAmong } from '../service/last-n/corrections.ts';
 import type { Checking } from './checking.ts';
-import { type Kind, nameOfTest } from './findings.ts';
-import type { Standing } from './results.ts';
+import { type FindingKind, nameOfTest } from './findings.ts';
+import type { CheckedStanding } from './results.ts';
 import type { Survey } from './survey.ts';
 
 interface Result {
   readonly id: string;
   readonly label: string;
   readonly time: number;
-  readonly standing: Standing;
+  readonly standing: CheckedStanding;
   /** Null where it has none. */
   readonly value: string | null;
   readonly circumstances: string | null;
@@ -39,7 +39,7 @@ const SHARED_IDENTIFIERS = `SELECT DISTINCT json_group_array(result ORDER BY res
   GROUP BY identifier, subject, code HAVING count(*) BETWEEN 2 AND ${MOST_REPORTS} AND count(DISTINCT time) <= 2`;
 
 export function checkRepeats({ survey, findings }: Checking): void {
-  const report = (kind: Kind, results: readonly Result[], count: number): void => {
+  const report = (kind: FindingKind, results: readonly Result[], count: number): void => {
     const name = nameOfTest(codeOfLabel(results[0]?.label ?? ''));
     findings.addResults(
       kind,

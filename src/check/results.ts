@@ -10,14 +10,14 @@ import { CORRECTED, isWithdrawn, packReport, reportOf } from '../fhir/reports.ts
 import { subjectOf } from '../fhir/subject.ts';
 import { unitOf } from '../fhir/units.ts';
 import { valueKindOf } from '../fhir/value-kind.ts';
-import { MOST_AHEAD } from '../observations/current.ts';
-import { type Detachment, detachmentOf } from '../observations/writes/warnings.ts';
+import { MOST_AHEAD } from '../service/last-n/current.ts';
+import { type Detachment, detachmentOf } from '../service/writes/warnings.ts';
 import type { Checking } from './checking.ts';
 import { nameOfTest } from './findings.ts';
 import { rangeStateOf } from './ranges.ts';
 import type { Survey } from './survey.ts';
 
-export type Standing = 'retracted' | 'correction' | 'report';
+export type CheckedStanding = 'retracted' | 'correction' | 'report';
 
 const DETACHED: Readonly<Record<Detachment, string>> = {
   'no-subject': 'They have no subject reference.',
@@ -52,7 +52,7 @@ export async function readResult(checking: Checking, observation: JsonObject): P
 function noteResult(survey: Survey, observation: JsonObject, subject: string, isRetracted: boolean): void {
   // The server gives a retracted report no identifiers, since it replaces nothing. Its twin is found by them.
   const report = reportOf(isRetracted ? { ...observation, status: 'final' } : observation);
-  const standing: Standing = isRetracted ? 'retracted' : report.stage === CORRECTED ? 'correction' : 'report';
+  const standing: CheckedStanding = isRetracted ? 'retracted' : report.stage === CORRECTED ? 'correction' : 'report';
   const { id: label, code } = survey.labelled(labelOf(observation.code));
   const { time, start, end } = effectiveTime(observation);
   const [about, site] = [focusOf(observation), siteOf(observation)];

@@ -7,7 +7,7 @@ import type { Equivalences } from '../fhir/terminology/equivalences.ts';
 import { words } from '../fhir/text.ts';
 import type { Unit } from '../fhir/units.ts';
 import { openScratchDatabase } from '../import/loading/scratch-database.ts';
-import { identityOf, linkingKeys } from '../observations/grouping.ts';
+import { identityOf, linkingKeys } from '../service/last-n/grouping.ts';
 import { FEW_IDS } from './findings.ts';
 
 const TABLES = `

@@ -5,10 +5,10 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { arrivals, demoResources } from '../demo/demo-resources.ts';
 import { WARD_REFERENCES } from '../demo/ward.ts';
 import type { Resource } from '../fhir/resource.ts';
-import { BulkLoader } from '../observations/writes/bulk-load.ts';
 import { readConfig } from '../server/config.ts';
 import { withoutCluster } from '../server/settings/backend-config.ts';
 import type { Environment, Flags } from '../server/settings/settings.ts';
+import { BulkLoader } from '../service/writes/bulk-load.ts';
 import { runServe } from './serve-command.ts';
 
 const BATCH_SIZE = 2000;

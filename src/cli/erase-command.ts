@@ -4,9 +4,9 @@ import pino from 'pino';
 import { LastnError, placed } from '../fhir/errors.ts';
 import { type ResourceKey, referenceTo } from '../fhir/references.ts';
 import { Terminal } from '../import/terminal.ts';
-import { Erasure } from '../observations/erasure.ts';
 import type { Config } from '../server/config.ts';
 import { Logs, NOBODY } from '../server/logs.ts';
+import { Erasure } from '../service/erasure.ts';
 import { withExistingStore } from './existing-store.ts';
 
 /** As with `serve`, standard output has the JSON log, and standard error what is for a person to read. */

@@ -1,9 +1,9 @@
 import { LastnError } from '../fhir/errors.ts';
 import { sizeOf } from '../import/files/sources.ts';
-import { type Counts, Import } from '../import/import.ts';
+import { Import, type ImportCounts } from '../import/import.ts';
 import { Terminal } from '../import/terminal.ts';
-import { localLoader } from '../observations/source/local-loader.ts';
 import type { Config } from '../server/config.ts';
+import { localLoader } from '../service/source/local-loader.ts';
 import { openBackend } from '../storage/open-backend.ts';
 
 export async function runImport(paths: readonly string[], config: Config): Promise<number> {
@@ -31,7 +31,7 @@ export async function runImport(paths: readonly string[], config: Config): Promi
   return job.counts.rejected > 0 ? 1 : 0;
 }
 
-function summary({ created, updated, unchanged, rejected, superseded, skipped }: Counts): string {
+function summary({ created, updated, unchanged, rejected, superseded, skipped }: ImportCounts): string {
   const parts = [`${created} created, ${updated} updated, ${unchanged} unchanged, ${rejected} rejected`];
   if (superseded > 0) parts.push(`${superseded} superseded by a later resource with the same id`);
   if (skipped > 0) parts.push(`${skipped} skipped`);

@@ -101,7 +101,7 @@ program
   .addOption(data)
   .action(async (flags: Flags) => {
     const config = configure(flags);
-    process.exitCode = await (await import('./export-command.ts')).runExport(config);
+    process.exitCode = await (await import('./maintenance-commands.ts')).runExport(config);
   });
 
 program
@@ -110,7 +110,7 @@ program
   .addOption(data)
   .action(async (flags: Flags) => {
     const config = configure(flags);
-    process.exitCode = await (await import('./reindex-command.ts')).runReindex(config);
+    process.exitCode = await (await import('./maintenance-commands.ts')).runReindex(config);
   });
 
 program

@@ -1,8 +1,8 @@
 import { LastnError } from '../fhir/errors.ts';
 import { referenceTo } from '../fhir/references.ts';
 import { Terminal } from '../import/terminal.ts';
-import { readSourceState } from '../observations/source/source-state.ts';
 import type { Config } from '../server/config.ts';
+import { readSourceState } from '../service/source/source-state.ts';
 import { Deadline } from '../storage/deadline.ts';
 import { openBackend } from '../storage/open-backend.ts';
 import { dryRun } from '../sync/dry-run.ts';

@@ -2,13 +2,13 @@ import type { JsonObject } from '../fhir/json.ts';
 import type { Resource } from '../fhir/resource.ts';
 import { UCUM } from '../fhir/units.ts';
 import { codeOfMeasure, concept, LOINC, quantity, result, TERMINOLOGY } from './elements.ts';
-import type { History } from './history.ts';
+import type { DemoHistory } from './history.ts';
 import { MEASURES } from './measures.ts';
 
 const SNOMED = 'http://snomed.info/sct';
 
 /** What real feeds hold beside plain numbers. Each replaces the routine result with its id, if there is one. */
-export function awkwardResults(history: History): Resource[] {
+export function awkwardResults(history: DemoHistory): Resource[] {
   const lab = (name: string, visit: number, elements: JsonObject): Resource =>
     history.observation(name, visit, 'laboratory', elements);
   const smoking = (visit: number, code: string, display: string): Resource =>

@@ -3,7 +3,7 @@ import { awkwardResults } from './awkward-results.ts';
 import { patient } from './elements.ts';
 import { exampleDefinitions } from './example-definitions.ts';
 import { SENSOR_WEARER, SENSOR_WEARER_ID, sensorReadings } from './glucose-sensor.ts';
-import { History } from './history.ts';
+import { DemoHistory } from './history.ts';
 import { mergedPatient } from './merged-patient.ts';
 import { seededRandom } from './random.ts';
 import { DAY } from './schedule.ts';
@@ -19,7 +19,7 @@ export function* demoResources(now: number, seed = 1, sensorDays = 90): Iterable
   yield* exampleDefinitions();
   for (const [i, story] of STORIES.entries()) {
     const id = `demo-${i + 1}`;
-    const history = new History(id, story, now, random);
+    const history = new DemoHistory(id, story, now, random);
     const observations = [...history.observations(), ...(i === 0 ? awkwardResults(history) : [])];
     yield patient(id, story, now);
     yield* new Map(observations.map((observation) => [observation.id, observation])).values();

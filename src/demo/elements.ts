@@ -9,7 +9,7 @@ const CATEGORIES = { 'vital-signs': 'Vital Signs', laboratory: 'Laboratory', 'so
 
 export type Category = keyof typeof CATEGORIES;
 
-export interface Person {
+export interface DemoPerson {
   readonly name: string;
   readonly summary: string;
   readonly gender: 'female' | 'male';
@@ -62,7 +62,7 @@ export function observation(
   };
 }
 
-export function patient(id: string, { name, summary, gender, age }: Person, now: number): Resource {
+export function patient(id: string, { name, summary, gender, age }: DemoPerson, now: number): Resource {
   return {
     resourceType: 'Patient',
     id,

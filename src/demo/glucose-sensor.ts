@@ -1,11 +1,11 @@
 import type { Resource } from '../fhir/resource.ts';
-import { observation, type Person, result } from './elements.ts';
+import { type DemoPerson, observation, result } from './elements.ts';
 import { MEASURES } from './measures.ts';
 import { drift } from './random.ts';
 import { DAY, HOUR, MINUTE, timesBetween } from './schedule.ts';
 
 export const SENSOR_WEARER_ID = 'demo-9';
-export const SENSOR_WEARER: Person = { name: 'Iota', summary: 'glucose sensor', gender: 'female', age: 27 };
+export const SENSOR_WEARER: DemoPerson = { name: 'Iota', summary: 'glucose sensor', gender: 'female', age: 27 };
 
 const INTERVAL = 5 * MINUTE;
 /** The hour of each meal by this machine's clock, and the rise in mg/dL that usually follows it. */

@@ -10,7 +10,7 @@ const VISITS = 19;
 const DAYS_BETWEEN_VISITS = 38;
 
 /** Writes one patient's Observations: vital signs at every visit, labs at every second and lipids at every sixth. */
-export class History {
+export class DemoHistory {
   private readonly times: readonly number[];
 
   constructor(

@@ -1,10 +1,10 @@
 import type { Resource } from '../fhir/resource.ts';
-import { observation, type Person, patient, result } from './elements.ts';
+import { type DemoPerson, observation, patient, result } from './elements.ts';
 import type { MeasureName } from './measures.ts';
 import { DAY } from './schedule.ts';
 
 const [SURVIVOR, RETIRED] = ['demo-10', 'demo-10-duplicate'];
-const PERSON: Person = { name: 'Pi', summary: 'merged from two records', gender: 'male', age: 67 };
+const PERSON: DemoPerson = { name: 'Pi', summary: 'merged from two records', gender: 'male', age: 67 };
 
 const VISITS: readonly [record: string, daysAgo: number, values: Partial<Record<MeasureName, number>>][] = [
   [SURVIVOR, 270, { potassium: 4.3, creatinine: 1 }],

@@ -1,11 +1,11 @@
-import type { Person } from './elements.ts';
+import type { DemoPerson } from './elements.ts';
 import type { MeasureName } from './measures.ts';
 
 /** The levels that a value passes through, evenly spaced from the first visit to the last. */
 export type Course = readonly number[];
 export type Courses = Partial<Record<MeasureName, Course>>;
 
-export interface Story extends Person {
+export interface Story extends DemoPerson {
   /** Days since the last visit. */
   readonly lastSeen: number;
   /** What differs from USUAL_VITALS. */

@@ -1,6 +1,6 @@
 import type { JsonObject } from '../fhir/json.ts';
 import type { Resource } from '../fhir/resource.ts';
-import { bloodPressure, observation, type Person, patient, result } from './elements.ts';
+import { bloodPressure, type DemoPerson, observation, patient, result } from './elements.ts';
 import { MEASURES } from './measures.ts';
 import { drift } from './random.ts';
 import { HOUR, MINUTE, SECOND, timesBetween } from './schedule.ts';
@@ -9,7 +9,7 @@ const SIGNS = ['systolic', 'diastolic', 'pulse', 'breathing', 'temperature', 'ox
 
 type Sign = (typeof SIGNS)[number];
 
-interface Inpatient extends Person {
+interface Inpatient extends DemoPerson {
   /** The level around which each of SIGNS moves. */
   readonly levels: readonly number[];
 }

@@ -1,6 +1,6 @@
+import { memoize } from './collections.ts';
 import { codeOf, objectOf, objectsOf, textOf } from './elements.ts';
 import type { Json } from './json.ts';
-import { memoize } from './memoize.ts';
 
 export type Coding = { readonly system?: string; readonly code?: string; readonly display?: string };
 export type Concept = { readonly coding: readonly Coding[]; readonly text?: string };

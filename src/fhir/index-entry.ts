@@ -1,10 +1,10 @@
 import { type Code, codeOfLabel, labelOf, withTraits } from './codes.ts';
+import { memoize } from './collections.ts';
 import { focusOf, siteOf } from './distinctions.ts';
 import { datePrecision, effectiveTime } from './effective-time.ts';
 import { LastnError } from './errors.ts';
 import type { JsonObject } from './json.ts';
 import { limitedLength, type Measurement, measuredMemberIds, measurementsOf } from './measurements.ts';
-import { memoize } from './memoize.ts';
 import { CORRECTED, FINAL, isWithdrawn, packReport, reportOf } from './reports.ts';
 import type { Condition, Token } from './search/condition.ts';
 import { searchTermsOf } from './search/observation-terms.ts';

@@ -1,8 +1,8 @@
 import { labelOf } from './codes.ts';
+import { memoize } from './collections.ts';
 import { datePrecision, effectiveTime, UNDATED } from './effective-time.ts';
 import { codeOf, isPresent, listOf, numberOf, objectOf, objectsOf } from './elements.ts';
 import type { JsonObject } from './json.ts';
-import { memoize } from './memoize.ts';
 import { parseReference } from './references.ts';
 import { justAbove, justBelow } from './search/sortable.ts';
 import { type Unit, unitOf } from './units.ts';

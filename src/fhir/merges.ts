@@ -1,7 +1,8 @@
 // Which Patient records are one person: https://hl7.org/fhir/R4/patient.html#links
+
+import { addTo } from './collections.ts';
 import { codeOf, objectOf, objectsOf } from './elements.ts';
 import type { JsonObject } from './json.ts';
-import { addTo } from './multimap.ts';
 import { parseReference, referenceTo } from './references.ts';
 import { compareText } from './text.ts';
 

@@ -1,4 +1,4 @@
-import { codeOf, isPresent, numberOf, objectsOf, textOf } from './elements.ts';
+import { codeOf, isPresent, numberOf, objectOf, objectsOf, textOf } from './elements.ts';
 import { at, invalid, LastnError, quote } from './errors.ts';
 import { Decimal, isObject, type Json, type JsonObject, stringifyJson } from './json.ts';
 import { isType } from './references.ts';
@@ -79,4 +79,12 @@ function checkNumber(element: string, value: Json | undefined): void {
   if (!isPresent(value) || numberOf(value) !== undefined) return;
   const written = quote(codeOf(value) ?? stringifyJson(value));
   throw invalid(`${element} is ${written}, which is not a number like 5.4 within the range of a double.`);
+}
+
+/** The tag of a resource that has some of its elements left out. */
+export const SUBSETTED = { system: 'http://terminology.hl7.org/CodeSystem/v3-ObservationValue', code: 'SUBSETTED' };
+
+export function isSubsetted({ meta }: JsonObject): boolean {
+  const tags = objectsOf(objectOf(meta)?.tag);
+  return tags.some(({ system, code }) => system === SUBSETTED.system && code === SUBSETTED.code);
 }

@@ -1,11 +1,11 @@
 import type { ExecutionResult } from 'graphql';
+import { type DocumentNode, getOperationAST, Kind, type SelectionSetNode } from 'graphql';
 import { type FetchAPI, getSSEProcessor, type Plugin, processRegularResult } from 'graphql-yoga';
 import type { HttpRequest } from '../http/messages.ts';
 import { answer } from './answer.ts';
 import type { Context } from './context.ts';
 import { asEvent, badRequest, withCodedErrors } from './errors.ts';
 import { subscribeLive } from './live/subscribe.ts';
-import { labelOf } from './operation-label.ts';
 import { parametersOf } from './parameters.ts';
 
 export interface HttpContext extends Context {
@@ -70,4 +70,16 @@ export function useHttpRequest(): Plugin<HttpContext, HttpContext> {
 /** Such a client reads GraphQL's errors only from an event, under the status 200. */
 function isForEventClient({ errors }: ExecutionResult, accept: string): boolean {
   return !TAKES_JSON.test(accept) && TAKES_EVENTS.test(accept) && errors?.[0]?.extensions?.code !== 'BAD_REQUEST';
+}
+
+/** The first root field, for metrics and logs. The document is valid by now, so its name is one of the schema's. */
+export function labelOf(document: DocumentNode, operationName: string | null | undefined): string {
+  const nameIn = (set: SelectionSetNode | undefined): string | undefined => {
+    const first = set?.selections.find((node) => node.kind !== Kind.FIELD || node.name.value !== '__typename');
+    if (first?.kind === Kind.FIELD) return first.name.value.startsWith('__') ? 'introspection' : first.name.value;
+    if (first?.kind !== Kind.FRAGMENT_SPREAD) return first && nameIn(first.selectionSet);
+    const fragments = document.definitions.filter((each) => each.kind === Kind.FRAGMENT_DEFINITION);
+    return nameIn(fragments.find(({ name }) => name.value === first.name.value)?.selectionSet);
+  };
+  return nameIn(getOperationAST(document, operationName)?.selectionSet) ?? 'graphql';
 }

@@ -8,15 +8,15 @@ import {
   type SelectionNode,
   type SelectionSetNode,
 } from 'graphql';
-import { addTo } from '../fhir/multimap.ts';
+import { addTo } from '../fhir/collections.ts';
 import type { Context } from './context.ts';
-import { SelectedFields, type Selection } from './selection.ts';
+import { type FieldSelection, SelectedFields } from './selection.ts';
 
-export type { Selection };
+export type { FieldSelection };
 
-const constantSelections = new WeakMap<FieldNode, Selection>();
+const constantSelections = new WeakMap<FieldNode, FieldSelection>();
 
-export function selectionOf(context: Context, info: GraphQLResolveInfo): Selection {
+export function selectionOf(context: Context, info: GraphQLResolveInfo): FieldSelection {
   const nodes = info.fieldNodes;
   // Which nodes are merged into one field can itself depend on variables.
   const only = nodes.length === 1 ? nodes[0] : undefined;
@@ -44,7 +44,7 @@ export function countCopies({ service }: Context, resources: number, copies = 0)
   if (copies > 1) service.countRepeated(resources * (copies - 1));
 }
 
-export function mostCopies(selection: Selection): number {
+export function mostCopies(selection: FieldSelection): number {
   let most = 1;
   for (const copies of selection.values()) most = Math.max(most, copies);
   return most;

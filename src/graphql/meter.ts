@@ -12,7 +12,7 @@ import {
   Kind,
   type SelectionSetNode,
 } from 'graphql';
-import type { ObservationService } from '../observations/service.ts';
+import type { ObservationService } from '../service/service.ts';
 
 // Estimates of bytes of memory. A field lies in its object, in the reply's text and in a copy of that.
 const FIELD = 96;

@@ -2,12 +2,12 @@
  * The fields selected directly below a field, by their names in the schema. Each has the number of times that aliases
  * make the answer hold it, or the most repeated part of it.
  */
-export interface Selection extends ReadonlyMap<string, number> {
+export interface FieldSelection extends ReadonlyMap<string, number> {
   /** What is selected below all the fields of this name, with the copies of their aliases added up. */
-  below(name: string): Selection;
+  below(name: string): FieldSelection;
 }
 
-export class SelectedFields extends Map<string, number> implements Selection {
+export class SelectedFields extends Map<string, number> implements FieldSelection {
   private readonly nested = new Map<string, SelectedFields>();
 
   below(name: string): SelectedFields {

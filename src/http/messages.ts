@@ -1,7 +1,7 @@
 // What the server and its endpoints say to each other. The server has read the body and checked the token by then.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { ErrorKind } from '../fhir/errors.ts';
-import type { ObservationService } from '../observations/service.ts';
+import type { ObservationService } from '../service/service.ts';
 import type { Session } from './session.ts';
 
 export interface HttpRequest {

@@ -1,7 +1,7 @@
 // What the server gives an endpoint whose connections outlast one answer.
 import type { LastnError } from '../fhir/errors.ts';
-import type { Watch, WatchOptions } from '../observations/live/watch.ts';
-import type { ObservationService } from '../observations/service.ts';
+import type { Watch, WatchOptions } from '../service/live/watch.ts';
+import type { ObservationService } from '../service/service.ts';
 
 /** One caller on one connection. It ends with the connection, or when its token is no longer good. */
 export interface Session {

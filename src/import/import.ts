@@ -1,21 +1,21 @@
 import { setImmediate } from 'node:timers/promises';
 import { parseJson } from '../fhir/json.ts';
 import { referenceTo } from '../fhir/references.ts';
-import type { BulkLoader } from '../observations/writes/bulk-load.ts';
+import type { BulkLoader } from '../service/writes/bulk-load.ts';
 import { TakenIds } from './checks/taken-ids.ts';
 import { UnreachableResults } from './checks/unreachable-results.ts';
 import { UpdateWarnings } from './checks/update-warnings.ts';
 import { documentsOf } from './files/documents.ts';
 import { sourcesOf } from './files/sources.ts';
-import { Batches, type Occurrence } from './loading/batches.ts';
+import { Batches, type ImportOccurrence } from './loading/batches.ts';
 import { Repeats } from './loading/repeats.ts';
-import { Replacements } from './loading/replacements.ts';
+import { ImportReplacements } from './loading/replacements.ts';
 import { inScratch, openScratchDatabase } from './loading/scratch-database.ts';
 import { type Notices, orReject } from './notices.ts';
 import { resourcesOf } from './resources/unpack.ts';
 
 /** Each resource of the input counts once. A file that cannot be read, or is skipped, counts as one. */
-export interface Counts {
+export interface ImportCounts {
   readonly created: number;
   readonly updated: number;
   readonly unchanged: number;
@@ -54,7 +54,7 @@ export class Import {
   }
 
   /** After a failure, what had been done by then. */
-  get counts(): Counts {
+  get counts(): ImportCounts {
     const { compared, waiting, ...counts } = this.tally;
     const unchanged = compared - waiting - counts.created - counts.updated - counts.superseded;
     return { ...counts, unchanged: Math.max(0, unchanged) };
@@ -63,7 +63,7 @@ export class Import {
   /** Faults of the input go to the notices. It throws only when storage fails. */
   async run(paths: readonly string[]): Promise<void> {
     const scratch = openScratchDatabase();
-    const replacements = new Replacements(scratch);
+    const replacements = new ImportReplacements(scratch);
     const batches = new Batches(this.loader, (batch) => {
       this.count(batch);
       inScratch(() => replacements.record(batch));
@@ -111,7 +111,7 @@ export class Import {
     }
   }
 
-  private count(batch: readonly Occurrence[]): void {
+  private count(batch: readonly ImportOccurrence[]): void {
     this.tally.compared += batch.length;
     for (const { outcome } of batch) {
       if (outcome === 'created') this.tally.created++;
@@ -119,7 +119,7 @@ export class Import {
     }
   }
 
-  private async replace(replacements: Replacements): Promise<void> {
+  private async replace(replacements: ImportReplacements): Promise<void> {
     const { loader, notices, tally } = this;
     inScratch(() => {
       for (const { key, earlier, later } of replacements.clashes()) {

@@ -1,8 +1,8 @@
 // One FHIR request and its answer, the same whether it came over HTTP or as an entry of a Bundle.
 import type { Json } from '../fhir/json.ts';
-import type { ObservationService } from '../observations/service.ts';
-import type { StoredResource } from '../observations/stored-resource.ts';
-import type { WriteRequest } from '../observations/writes/write-request.ts';
+import type { ObservationService } from '../service/service.ts';
+import type { StoredResource } from '../service/stored-resource.ts';
+import type { WriteRequest } from '../service/writes/write-request.ts';
 import type { Arguments } from './arguments.ts';
 
 export interface RestOptions {
@@ -12,7 +12,7 @@ export interface RestOptions {
 }
 
 /** What the entries of a Bundle share with the request that brought them. */
-export interface Caller {
+export interface RestCaller {
   readonly service: ObservationService;
   readonly baseUrl: string;
   readonly server: RestOptions & { readonly started: string };
@@ -28,15 +28,15 @@ export interface Preconditions {
 }
 
 /** What a route's `:type`, `:id` and `:version` stand for. Empty where it has none. */
-export interface Target {
+export interface RouteTarget {
   readonly type: string;
   readonly id: string;
   readonly version: string;
 }
 
 export interface Call {
-  readonly caller: Caller;
-  readonly target: Target;
+  readonly caller: RestCaller;
+  readonly target: RouteTarget;
   readonly args: Arguments;
   /** The URL's query string as it was written. Only a condition needs more than `args` says. */
   readonly query: string;
@@ -44,7 +44,7 @@ export interface Call {
   readonly resource: Json | undefined;
 }
 
-export interface Answer {
+export interface RestAnswer {
   readonly status: number;
   /** A resource, as JSON text. */
   readonly json?: string;
@@ -70,9 +70,9 @@ interface Address {
 }
 
 /** A write is only described, so that a transaction can hand many to the service at once. */
-export type Route = Address & ({ answer(call: Call): Promise<Answer> } | { write(call: Call): WriteRequest });
+export type Route = Address & ({ answer(call: Call): Promise<RestAnswer> } | { write(call: Call): WriteRequest });
 
 export interface Routed {
   readonly route: Route;
-  readonly target: Target;
+  readonly target: RouteTarget;
 }

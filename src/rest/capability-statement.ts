@@ -1,8 +1,8 @@
 import { nameOfLink } from '../fhir/search/links.ts';
 import { OBSERVATION_PARAMETERS } from '../fhir/search/observation-parameters.ts';
 import { PATIENT_PARAMETERS } from '../fhir/search/patient-parameters.ts';
-import { COMPARTMENTS } from '../observations/compartments.ts';
-import type { Answer, Call, Caller, RestOptions } from './call.ts';
+import { COMPARTMENTS } from '../service/search/compartments.ts';
+import type { Call, RestAnswer, RestCaller, RestOptions } from './call.ts';
 import { FHIR_JSON } from './media-types.ts';
 import { resourceTypes } from './resource-types.ts';
 import { linksOf } from './search/includes.ts';
@@ -30,7 +30,7 @@ function searchOf(type: string, parameters: readonly { name: string; type: strin
   };
 }
 
-export async function metadata({ caller, args }: Call): Promise<Answer> {
+export async function metadata({ caller, args }: Call): Promise<RestAnswer> {
   // Clients ask for a mode to save bytes, and are as well served by the whole.
   args.choice('mode', ['full', 'normative']);
   const subset = takeSubset(args, 'CapabilityStatement');
@@ -38,7 +38,7 @@ export async function metadata({ caller, args }: Call): Promise<Answer> {
   return { status: 200, json: subset(JSON.stringify(capabilityStatement(caller))) };
 }
 
-function capabilityStatement({ server, baseUrl }: Caller): object {
+function capabilityStatement({ server, baseUrl }: RestCaller): object {
   return {
     resourceType: 'CapabilityStatement',
     name: 'FhirLastn',

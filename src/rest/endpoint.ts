@@ -5,7 +5,7 @@ import { invalid } from '../fhir/errors.ts';
 import { type Json, parseJson } from '../fhir/json.ts';
 import type { Endpoint, HttpReply, HttpRequest } from '../http/messages.ts';
 import { Arguments, formatsIn, type Pair, pairsOfQuery } from './arguments.ts';
-import type { Answer, Call, Caller, RestOptions, Route, Routed } from './call.ts';
+import type { Call, RestAnswer, RestCaller, RestOptions, Route, Routed } from './call.ts';
 import { bodyFormat, FHIR_JSON, replyType } from './media-types.ts';
 import { failure, Unsupported } from './outcomes.ts';
 import { pairsOfParameters } from './parameters-resource.ts';
@@ -41,7 +41,7 @@ function routeOf({ method, path }: Pick<HttpRequest, 'method' | 'path'>): Routed
   return findRoute(method, path.slice(BASE_PATH.length));
 }
 
-async function handle(request: HttpRequest, server: Caller['server']): Promise<HttpReply> {
+async function handle(request: HttpRequest, server: RestCaller['server']): Promise<HttpReply> {
   const { service, fhirBaseUrl: baseUrl } = request;
   const reportUnexpected = (error: unknown): void => request.reportUnexpected(error);
   let operation = UNROUTED;
@@ -63,7 +63,7 @@ async function handle(request: HttpRequest, server: Caller['server']): Promise<H
     };
     const [answer] =
       'write' in route ? await write(caller, [route.write(call)], 'representation') : [await route.answer(call)];
-    const { outcome, location, warnings = [], ...more } = answer as Answer;
+    const { outcome, location, warnings = [], ...more } = answer as RestAnswer;
     const rest = { ...more, warnings: [...new Set([...warnings, ...service.warnings.map(({ message }) => message)])] };
     const shown = caller.returns === 'minimal' ? rest : { ...rest, outcome };
     return reply(shown, type, operation, location ? { location: `${baseUrl}/${location}` } : {});
@@ -82,7 +82,7 @@ function inputOf({ url, body, headers }: HttpRequest, route: Route): { pairs: Pa
   return { pairs: [...pairs, ...(format === 'form' ? pairsOfQuery(body) : pairsOfParameters(parseJson(body)))] };
 }
 
-function preferredReturn({ headers: { prefer } }: HttpRequest): Caller['returns'] {
+function preferredReturn({ headers: { prefer } }: HttpRequest): RestCaller['returns'] {
   const asked = prefer && /(?:^|[,;])\s*return\s*=\s*"?(\w+)/i.exec(String(prefer))?.[1]?.toLowerCase();
   return RETURNS.find((each) => each.toLowerCase() === asked);
 }
@@ -98,7 +98,7 @@ function preconditionsOf({ headers }: HttpRequest): Call['preconditions'] {
   };
 }
 
-function reply(answer: Answer, type: string, operation: string, headers: Record<string, string> = {}): HttpReply {
+function reply(answer: RestAnswer, type: string, operation: string, headers: Record<string, string> = {}): HttpReply {
   const body = answer.json ?? answer.outcome ?? '';
   if (body) headers['content-type'] = `${type}; charset=utf-8`;
   if (answer.stored) {

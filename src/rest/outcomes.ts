@@ -1,7 +1,7 @@
 // The one place where an error becomes a status and an OperationOutcome.
 import { type ErrorKind, LastnError, placed } from '../fhir/errors.ts';
 import { STATUS_OF } from '../http/messages.ts';
-import type { Answer } from './call.ts';
+import type { RestAnswer } from './call.ts';
 
 /** A request for something that this server does not offer: a path, a method or a format. */
 export class Unsupported extends Error {
@@ -31,7 +31,7 @@ const ISSUE_TYPE_OF: Readonly<Record<ErrorKind, string>> = {
   setup: 'exception',
 };
 
-export function failure(error: unknown, reportUnexpected?: (error: unknown) => void): Answer {
+export function failure(error: unknown, reportUnexpected?: (error: unknown) => void): RestAnswer {
   if (error instanceof LastnError) {
     return { status: STATUS_OF[error.kind], outcome: outcome(ISSUE_TYPE_OF[error.kind], error.message) };
   }
@@ -56,12 +56,12 @@ export function success(done: string | undefined, warnings: readonly string[]): 
 }
 
 /** What an answer may lack: `suppressed` for want of a scope, `incomplete` as the store is behind its source. */
-export interface Warning {
+export interface OutcomeWarning {
   readonly code: 'suppressed' | 'incomplete';
   readonly diagnostics: string;
 }
 
-export function warningOutcome(warnings: readonly Warning[]): string {
+export function warningOutcome(warnings: readonly OutcomeWarning[]): string {
   const issue = warnings.map((warning) => ({ severity: 'warning', ...warning }));
   return JSON.stringify({ resourceType: 'OperationOutcome', issue });
 }

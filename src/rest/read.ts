@@ -1,10 +1,10 @@
 import { LastnError, quote } from '../fhir/errors.ts';
-import type { Answer, Call } from './call.ts';
+import type { Call, RestAnswer } from './call.ts';
 import { takeSubset } from './subset.ts';
 import { versionOfEtag } from './versions.ts';
 
 /** Read, and vread of the current version. */
-export async function read({ caller, target, args, preconditions }: Call): Promise<Answer> {
+export async function read({ caller, target, args, preconditions }: Call): Promise<RestAnswer> {
   const subset = takeSubset(args, target.type);
   args.finish();
   const held = preconditions.ifNoneMatch?.split(',').map((etag) => versionOfEtag('If-None-Match', etag)) ?? [];

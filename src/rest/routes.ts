@@ -1,7 +1,7 @@
 import { invalid, quote } from '../fhir/errors.ts';
 import { isType } from '../fhir/references.ts';
 import { answerBundle } from './bundles/bundle.ts';
-import type { Answer, Call, Route, Routed } from './call.ts';
+import type { Call, RestAnswer, Route, Routed } from './call.ts';
 import { metadata } from './capability-statement.ts';
 import { Unsupported, warningOutcome } from './outcomes.ts';
 import { read } from './read.ts';
@@ -43,7 +43,7 @@ export const ROUTES: readonly Route[] = [
 ];
 
 /** A Parameters resource has no place for the warning that a searchset carries, so it goes beside the answer. */
-async function statsWithWarning(call: Call): Promise<Answer> {
+async function statsWithWarning(call: Call): Promise<RestAnswer> {
   const [answer, stale] = await Promise.all([stats(call), call.caller.service.sourceWarning()]);
   if (!stale) return answer;
   return { ...answer, warnings: [stale], outcome: warningOutcome([{ code: 'incomplete', diagnostics: stale }]) };

@@ -2,10 +2,9 @@
 import { listOf, objectOf, objectsOf } from '../fhir/elements.ts';
 import { invalid, quote } from '../fhir/errors.ts';
 import { type JsonObject, parseJson, stringifyJson } from '../fhir/json.ts';
-import { isSubsetted, SUBSETTED } from '../fhir/subsetted.ts';
+import { isSubsetted, SUBSETTED } from '../fhir/resource.ts';
 import type { Arguments } from './arguments.ts';
 import { resourceTypes } from './resource-types.ts';
-import { SUMMARY_ELEMENTS } from './summary-elements.ts';
 
 export const SUMMARIES = ['true', 'text', 'data', 'false'] as const;
 export type Summary = (typeof SUMMARIES)[number];
@@ -86,3 +85,17 @@ function tagged(part: JsonObject): JsonObject {
   const meta = objectOf(part.meta);
   return isSubsetted(part) ? part : { ...part, meta: { ...meta, tag: [...listOf(meta?.tag), SUBSETTED] } };
 }
+
+/**
+ * The elements that R4 marks as part of a summary, for the types that searches return, beside those that every subset
+ * keeps. A server need not summarize, so any other type comes whole.
+ */
+export const SUMMARY_ELEMENTS: ReadonlyMap<string, readonly string[]> = new Map(
+  Object.entries({
+    Observation:
+      'identifier basedOn partOf status code subject focus encounter effective issued performer value hasMember derivedFrom component',
+    ObservationDefinition: 'category code identifier',
+    Patient: 'identifier active name telecom gender birthDate deceased address managingOrganization link',
+    Provenance: 'target recorded',
+  }).map(([type, stems]) => [type, stems.split(' ')]),
+);

@@ -1,5 +1,5 @@
 import { invalid, quote } from '../fhir/errors.ts';
-import type { StoredResource } from '../observations/stored-resource.ts';
+import type { StoredResource } from '../service/stored-resource.ts';
 
 export function etagOf({ version }: StoredResource): string {
   return `W/"${version}"`;

@@ -3,8 +3,8 @@ import { isPresent } from '../fhir/elements.ts';
 import { invalid, quote } from '../fhir/errors.ts';
 import { isObject } from '../fhir/json.ts';
 import { referenceTo } from '../fhir/references.ts';
-import type { WriteRequest, WriteResult } from '../observations/writes/write-request.ts';
-import type { Answer, Call, Caller } from './call.ts';
+import type { WriteRequest, WriteResult } from '../service/writes/write-request.ts';
+import type { Call, RestAnswer, RestCaller } from './call.ts';
 import { success } from './outcomes.ts';
 import { locationOf, versionOfEtag } from './versions.ts';
 
@@ -58,10 +58,10 @@ const WHAT_HAPPENED: Readonly<Record<WriteResult['outcome'], string>> = {
 
 /** One call of the service, and so all or none. `byDefault` holds where the caller states no preference. */
 export async function write(
-  { service, returns }: Caller,
+  { service, returns }: RestCaller,
   requests: readonly WriteRequest[],
   byDefault: 'minimal' | 'representation',
-): Promise<Answer[]> {
+): Promise<RestAnswer[]> {
   return (await service.write(requests)).map(({ outcome, key, stored, warnings }) => {
     const told = returns === 'OperationOutcome';
     const happened = `${key ? referenceTo(key) : 'Such a resource'} ${WHAT_HAPPENED[outcome]}.`;

@@ -1,8 +1,8 @@
 import { createGraphql, DEFAULT_GRAPHQL_LIMITS } from '../graphql/endpoint.ts';
 import type { Endpoint } from '../http/messages.ts';
 import type { SocketEndpoint } from '../http/session.ts';
-import { Watches } from '../observations/live/watches.ts';
 import { createRest } from '../rest/endpoint.ts';
+import { Watches } from '../service/live/watches.ts';
 import type { Backend } from '../storage/backend.ts';
 import type { Config } from './config.ts';
 import type { Logs } from './logs.ts';

@@ -1,5 +1,5 @@
 import type { Outbound } from '../http/outbound.ts';
-import type { ServiceSettings } from '../observations/settings.ts';
+import type { ServiceSettings } from '../service/settings.ts';
 import type { BackendSettings } from '../storage/backend.ts';
 import { DEFAULT_BUDGET_BYTES } from '../storage/budget.ts';
 import type { SourceSettings } from '../sync/settings.ts';

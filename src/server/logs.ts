@@ -1,7 +1,7 @@
 import pino, { type Logger } from 'pino';
 import { LastnError } from '../fhir/errors.ts';
-import { Access } from '../observations/access.ts';
-import type { AuditEvent } from '../observations/audit-trail.ts';
+import { Access } from '../service/access/access.ts';
+import type { AuditEvent } from '../service/access/audit-trail.ts';
 import type { Warn } from '../storage/backend.ts';
 import type { Config } from './config.ts';
 import { standardOutput } from './log-output.ts';

@@ -1,4 +1,3 @@
-import type { ChangeListener } from './change-listener.ts';
 import type { KeyValueStore } from './key-value-store.ts';
 import type { ObservationIndex } from './observation-index.ts';
 import type { ResourceStore } from './resource-store.ts';
@@ -52,4 +51,19 @@ export interface Backend {
   reindex(progress?: (done: number) => void): Promise<number>;
   /** Lets this process's own writes reach the index first, where it is up. */
   close(): Promise<void>;
+}
+
+/** What some writes may have changed. It may name too much, never too little. */
+export interface Changed {
+  /** Each subject that a written Observation has or had, each written Patient, and each that it is now merged with. */
+  readonly subjects: readonly string[];
+  /** A definition or terminology was written, or the feed lost its place and cannot say what it missed. */
+  readonly everything: boolean;
+}
+
+/** Hears of writes. A query that starts after `changed` is called sees them. */
+export interface ChangeListener {
+  changed(change: Changed): void;
+  /** The feed has stopped, so writes may go unheard. Once it is back, `changed` is called with `everything`. */
+  interrupted(error: Error): void;
 }

@@ -1,6 +1,6 @@
 import { codeOfLabel } from '../fhir/codes.ts';
+import { memoize } from '../fhir/collections.ts';
 import type { IndexEntry } from '../fhir/index-entry.ts';
-import { memoize } from '../fhir/memoize.ts';
 import type { Token } from '../fhir/search/condition.ts';
 
 /** A code as some Observation spells it, with that Observation's categories. */

@@ -92,3 +92,8 @@ export function lastUpdatedOf({ saved }: Pick<ResourceRecord, 'saved'>): number 
 export function entryOfRecord(record: Pick<ResourceRecord, 'id' | 'saved'>, json: string): IndexEntry {
   return indexEntryOf(parseJson(json) as JsonObject, record.id, lastUpdatedOf(record));
 }
+
+/** Whether writing a resource of this type may change any subject's answer. Each such write changes the stamp. */
+export function concernsEveryone(type: string): boolean {
+  return type === 'ObservationDefinition' || type === 'ValueSet' || type === 'ConceptMap';
+}

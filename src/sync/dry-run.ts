@@ -4,9 +4,9 @@ import { DEFINITION } from './copy/coverage.ts';
 import type { SourceSettings } from './settings.ts';
 import { knownMembers } from './source/group.ts';
 import { ROUNDING_MS, USUAL_CATEGORIES } from './source/lister.ts';
-import { Pace, spoken } from './source/pace.ts';
-import type { Page } from './source/page.ts';
-import { Pager, type Question } from './source/paging.ts';
+import { SourcePace, spoken } from './source/pace.ts';
+import type { SourcePage } from './source/page.ts';
+import { Pager, type PagingQuestion } from './source/paging.ts';
 import { Source } from './source/source.ts';
 import { intervalOfFullRounds, leastVerificationRest, restAfter } from './steps/costs.ts';
 import { checkPatients, trySearches } from './steps/first-contact.ts';
@@ -37,7 +37,7 @@ export async function dryRun(settings: SourceSettings, say: Say, signal: AbortSi
   const { group, load, credentials, headers } = settings;
   const source = await Source.connect(
     settings,
-    new Pace(settings.requestsASecond, (note) => say('Waiting', note)),
+    new SourcePace(settings.requestsASecond, (note) => say('Waiting', note)),
     signal,
   );
   say('Source', `${settings.url} is a FHIR server.`);
@@ -126,10 +126,15 @@ export async function dryRun(settings: SourceSettings, say: Say, signal: AbortSi
   );
 }
 
-async function tryType(source: Source, question: Question, searches: number, isSearched: boolean): Promise<Trial> {
+async function tryType(
+  source: Source,
+  question: PagingQuestion,
+  searches: number,
+  isSearched: boolean,
+): Promise<Trial> {
   const { capabilities, settings } = source;
   const pager = new Pager(source);
-  const ask = (more: Partial<Question>, _total?: string): Promise<Page | undefined> =>
+  const ask = (more: Partial<PagingQuestion>, _total?: string): Promise<SourcePage | undefined> =>
     pager.peek({ ...question, ...more }, { _count: '1', _total });
   const sample = isSearched ? ((await ask({}, 'accurate')) ?? (await ask({}))) : undefined;
   const time = sample?.sightings[0]?.stamp.time;

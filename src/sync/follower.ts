@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type ErrorKind, LastnError } from '../fhir/errors.ts';
-import type { ServiceSettings } from '../observations/settings.ts';
+import type { ServiceSettings } from '../service/settings.ts';
 import type { Backend } from '../storage/backend.ts';
-import { Copy, type Counts } from './copy/copy.ts';
+import { Copy, type CopyCounts } from './copy/copy.ts';
 import { COPIED_TYPES, Coverage, DEFINITION } from './copy/coverage.ts';
 import { Rejections } from './copy/rejections.ts';
 import { bindStore, checkStore } from './progress/binding.ts';
@@ -11,8 +11,8 @@ import { Turn } from './progress/turn.ts';
 import type { Reporter } from './reporter.ts';
 import type { SourceSettings } from './settings.ts';
 import { Lister } from './source/lister.ts';
-import { Pace } from './source/pace.ts';
-import { Searcher } from './source/search.ts';
+import { SourcePace } from './source/pace.ts';
+import { SourceSearcher } from './source/search.ts';
 import { Source } from './source/source.ts';
 import { SourceError } from './source/source-error.ts';
 import { saveJob } from './steps/export-load.ts';
@@ -39,14 +39,14 @@ const OF_THE_STORE: readonly ErrorKind[] = ['setup', 'unavailable', 'storage-ful
 
 /** Keeps a store equal to a FHIR server. */
 export class Follower {
-  readonly counts: Counts = { created: 0, updated: 0, deleted: 0 };
+  readonly counts: CopyCounts = { created: 0, updated: 0, deleted: 0 };
   readonly rejections: Rejections;
   /** The last message of each kind, so that a lasting problem is reported once. */
   private readonly reported = new Map<Problem, string>();
 
   private constructor(
     private readonly options: FollowerOptions,
-    private readonly pace: Pace,
+    private readonly pace: SourcePace,
     /** From the first contact, for the first turn. */
     private connected: Source | undefined,
   ) {
@@ -59,7 +59,7 @@ export class Follower {
    */
   static async open(options: FollowerOptions): Promise<Follower> {
     const { backend, settings, signal, allowDeletes, reporter } = options;
-    const pace = new Pace(settings.requestsASecond, (message) => reporter.note(message));
+    const pace = new SourcePace(settings.requestsASecond, (message) => reporter.note(message));
     const state = await checkStore(backend, settings.url);
     if (state) {
       const { begun } = await LoadedParts.read(backend.keyValues);
@@ -178,7 +178,7 @@ export class Follower {
     this.connected = undefined;
     return new Rounds({
       source,
-      lister: new Lister(source, new Searcher(source), (message) => reporter.warn(message)),
+      lister: new Lister(source, new SourceSearcher(source), (message) => reporter.warn(message)),
       copy: new Copy(store, source, coverageOf(settings), this.rejections, service, this.counts),
       turn,
       parts: await LoadedParts.read(keyValues),

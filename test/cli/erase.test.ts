@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
-import { Erasure } from '../../src/observations/erasure.ts';
-import { STATE_KEY } from '../../src/observations/source/source-state.ts';
+import { Erasure } from '../../src/service/erasure.ts';
+import { STATE_KEY } from '../../src/service/source/source-state.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { overriding } from '../server/exchanges.ts';
 import { BACKEND } from '../support/backends.ts';

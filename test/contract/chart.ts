@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect } from 'vitest';
-import { DEFAULT_SETTINGS } from '../../src/observations/settings.ts';
-import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
+import { DEFAULT_SETTINGS } from '../../src/service/settings.ts';
+import { BulkLoader } from '../../src/service/writes/bulk-load.ts';
 import { testServer } from '../support/server.ts';
 import { members } from './resources.ts';
 

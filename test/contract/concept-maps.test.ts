@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { lookupKeysOf } from '../../src/fhir/search/lookup-keys.ts';
-import { DEFAULT_SETTINGS } from '../../src/observations/settings.ts';
-import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
+import { DEFAULT_SETTINGS } from '../../src/service/settings.ts';
+import { BulkLoader } from '../../src/service/writes/bulk-load.ts';
 import { closedAfterEach } from '../graphql/live/ward.ts';
 import { testIssuer } from '../support/tokens.ts';
 import { type Chart, post, remove, sharedServer } from './chart.ts';

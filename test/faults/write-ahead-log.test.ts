@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { expect, it, onTestFinished } from 'vitest';
-import { openDatabase } from '../../src/storage/sqlite/driver.ts';
+import { openDatabase } from '../../src/storage/sqlite/file/driver.ts';
 import type { Api } from './support/api.ts';
 import { serve } from './support/processes.ts';
 import { newStore, sqliteFile } from './support/stores.ts';

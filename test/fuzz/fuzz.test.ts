@@ -8,7 +8,7 @@ import { parsePatientCriteria } from '../../src/fhir/search/patient-criteria.ts'
 import { PATIENT_PARAMETERS } from '../../src/fhir/search/patient-parameters.ts';
 import { parseQueryString } from '../../src/fhir/search/query-string.ts';
 import { escapeValue, splitValue, unescapeValue } from '../../src/fhir/search/values.ts';
-import { readRangeText } from '../../src/observations/ranges/range-text.ts';
+import { readRangeText } from '../../src/service/ranges/range-text.ts';
 import { DEFAULT_BUDGET_BYTES } from '../../src/storage/budget.ts';
 import { everyField } from '../graphql/every-field.ts';
 import { result } from '../server/exchanges.ts';

@@ -1,7 +1,7 @@
 import { serverAudits } from 'graphql-http';
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { type ErrorKind, LastnError } from '../../src/fhir/errors.ts';
-import { ObservationService } from '../../src/observations/service.ts';
+import { ObservationService } from '../../src/service/service.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 import { codesOf, weight } from './observations.ts';
 

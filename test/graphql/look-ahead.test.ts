@@ -1,5 +1,5 @@
 import { afterAll, afterEach, beforeAll, expect, it, vi } from 'vitest';
-import { ObservationService } from '../../src/observations/service.ts';
+import { ObservationService } from '../../src/service/service.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 import { codesOf, weight } from './observations.ts';
 

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from 'vitest';
-import { STATE_KEY } from '../../src/observations/source/source-state.ts';
+import { STATE_KEY } from '../../src/service/source/source-state.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { overriding, result, send } from '../server/exchanges.ts';
 import { type TestServer, testServer } from '../support/server.ts';

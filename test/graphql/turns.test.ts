@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { Pace } from '../../src/observations/pace.ts';
+import { Pace } from '../../src/service/pace.ts';
 import { aliased } from '../fuzz/awkward-store.ts';
 import { overriding, result } from '../server/exchanges.ts';
 import { testServer } from '../support/server.ts';

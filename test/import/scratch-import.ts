@@ -7,8 +7,8 @@ import { parseJson } from '../../src/fhir/json.ts';
 import { writeExport } from '../../src/import/export.ts';
 import { Import } from '../../src/import/import.ts';
 import type { Notices } from '../../src/import/notices.ts';
-import { DEFAULT_SETTINGS } from '../../src/observations/settings.ts';
-import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
+import { DEFAULT_SETTINGS } from '../../src/service/settings.ts';
+import { BulkLoader } from '../../src/service/writes/bulk-load.ts';
 import type { ResourceStore } from '../../src/storage/resource-store.ts';
 
 const root = mkdtempSync(join(tmpdir(), 'lastn-import-'));

@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, it } from 'vitest';
 import { Import } from '../../src/import/import.ts';
-import { DEFAULT_SETTINGS } from '../../src/observations/settings.ts';
-import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
+import { DEFAULT_SETTINGS } from '../../src/service/settings.ts';
+import { BulkLoader } from '../../src/service/writes/bulk-load.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 import { bundle, exportOf, folderOf, importPaths, keptNotices, ndjson, parseLines, reading } from './scratch-import.ts';
 

@@ -2,7 +2,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { readJson } from '@medplum/definitions';
 import { beforeAll, describe, expect, it } from 'vitest';
-import { SUMMARY_ELEMENTS } from '../../src/rest/summary-elements.ts';
+import { SUMMARY_ELEMENTS } from '../../src/rest/subset.ts';
 import { expectRefusal, FORM, fhirServer, idsOf } from './fhir-server.ts';
 import { coded, observation, quantity } from './resources.ts';
 

@@ -1,5 +1,5 @@
 import { beforeAll, expect, it } from 'vitest';
-import { STATE_KEY } from '../../src/observations/source/source-state.ts';
+import { STATE_KEY } from '../../src/service/source/source-state.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { fhirServer } from './fhir-server.ts';
 

@@ -2,9 +2,9 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { DEFAULT_GRAPHQL_LIMITS } from '../../src/graphql/endpoint.ts';
-import { DEFAULT_SETTINGS } from '../../src/observations/settings.ts';
 import { checkExposure, readConfig } from '../../src/server/config.ts';
 import { SETTINGS } from '../../src/server/settings/settings.ts';
+import { DEFAULT_SETTINGS } from '../../src/service/settings.ts';
 
 const MONGODB = { LASTN_MONGODB_URL: 'mongodb://user:s3cret@db.example/lastn' };
 const ELASTICSEARCH = { LASTN_ELASTICSEARCH_URL: 'https://user:s3cret@search.example:9200' };

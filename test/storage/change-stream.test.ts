@@ -1,6 +1,6 @@
 import { MongoClient } from 'mongodb';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import type { Changed } from '../../src/storage/change-listener.ts';
+import type { Changed } from '../../src/storage/backend.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { BACKEND } from '../support/backends.ts';
 import { testServer } from '../support/server.ts';

@@ -2,7 +2,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { Deadline } from '../../src/storage/deadline.ts';
-import { openDatabase } from '../../src/storage/sqlite/driver.ts';
+import { openDatabase } from '../../src/storage/sqlite/file/driver.ts';
 import { BACKEND } from '../support/backends.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 

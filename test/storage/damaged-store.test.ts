@@ -1,6 +1,6 @@
 import { closeSync, cpSync, openSync, readFileSync, writeSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { openDatabase } from '../../src/storage/sqlite/driver.ts';
+import { openDatabase } from '../../src/storage/sqlite/file/driver.ts';
 import { BACKEND, type ScratchStore, scratchStore } from '../support/backends.ts';
 import { runLastn } from '../support/lastn.ts';
 import { testServer } from '../support/server.ts';

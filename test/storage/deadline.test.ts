@@ -4,8 +4,8 @@ import { MongoClient } from 'mongodb';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ALWAYS, anyOf, type Condition } from '../../src/fhir/search/condition.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
-import { Threads } from '../../src/storage/sqlite/threads.ts';
-import type { Read } from '../../src/storage/sqlite/worker.ts';
+import { Threads } from '../../src/storage/sqlite/threads/threads.ts';
+import type { ReadTask } from '../../src/storage/sqlite/threads/worker.ts';
 import { BACKEND } from '../support/backends.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 
@@ -34,7 +34,7 @@ beforeAll(async () => {
 afterAll(() => server.close());
 
 test.runIf(BACKEND === 'embedded')("SQLite's reader thread gives up a statement that is running", async () => {
-  const readers = new Threads<Read>({ role: 'reader', file: `${server.store.env.LASTN_DATA}/lastn.sqlite` }, 1);
+  const readers = new Threads<ReadTask>({ role: 'reader', file: `${server.store.env.LASTN_DATA}/lastn.sqlite` }, 1);
   const labels = (condition: Condition) => ({ query: 'labels' as const, inputs: [{ subjects: undefined, condition }] });
   expect(await readers.run(labels(ALWAYS), Deadline.NONE)).toHaveLength(1);
   // The caller does not stop waiting, so the outcome is the thread's own: a timeout, or the answer if it ran on.

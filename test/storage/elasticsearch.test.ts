@@ -9,11 +9,11 @@ import { ALWAYS } from '../../src/fhir/search/condition.ts';
 import type { ClusterSettings } from '../../src/storage/backend.ts';
 import * as grace from '../../src/storage/cluster/grace.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
-import { bulkIndex } from '../../src/storage/elasticsearch/bulk.ts';
-import { routingOf } from '../../src/storage/elasticsearch/document.ts';
 import { Elasticsearch } from '../../src/storage/elasticsearch/elasticsearch.ts';
-import { aliasedIndex, refresh } from '../../src/storage/elasticsearch/indices.ts';
 import { Searcher } from '../../src/storage/elasticsearch/searcher.ts';
+import { bulkIndex } from '../../src/storage/elasticsearch/writing/bulk.ts';
+import { routingOf } from '../../src/storage/elasticsearch/writing/document.ts';
+import { aliasedIndex, refresh } from '../../src/storage/elasticsearch/writing/indices.ts';
 import { BACKEND, type ScratchStore, scratchStore } from '../support/backends.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 

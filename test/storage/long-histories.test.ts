@@ -6,8 +6,8 @@ import type { Backend } from '../../src/storage/backend.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { openBackend } from '../../src/storage/open-backend.ts';
 import type { Change } from '../../src/storage/resource-store.ts';
-import { openDatabase } from '../../src/storage/sqlite/driver.ts';
-import { MOST_IN_PERIOD } from '../../src/storage/sqlite/periods.ts';
+import { openDatabase } from '../../src/storage/sqlite/file/driver.ts';
+import { MOST_IN_PERIOD } from '../../src/storage/sqlite/writing/periods.ts';
 import { BACKEND, scratchStore } from '../support/backends.ts';
 import { changeOf, deletionOf, observation } from './changes.ts';
 

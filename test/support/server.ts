@@ -1,8 +1,8 @@
 import { stringifyJson } from '../../src/fhir/json.ts';
-import { ObservationService } from '../../src/observations/service.ts';
 import { readConfig } from '../../src/server/config.ts';
 import { Logs } from '../../src/server/logs.ts';
 import { startServer } from '../../src/server/server.ts';
+import { ObservationService } from '../../src/service/service.ts';
 import type { Backend } from '../../src/storage/backend.ts';
 import { openBackend } from '../../src/storage/open-backend.ts';
 import { type ScratchStore, scratchStore } from './backends.ts';

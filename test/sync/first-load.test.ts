@@ -1,6 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
 import { readConfig } from '../../src/server/config.ts';
+import { BulkLoader } from '../../src/service/writes/bulk-load.ts';
 import { copyOf, group, observation, ofPatients, patient, sourceWith } from './following.ts';
 import { type Answer, type Asked, listening, outcome, type StandIn, WEB_PAGE } from './stand-in.ts';
 

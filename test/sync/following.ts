@@ -1,7 +1,7 @@
 import { afterAll, onTestFinished } from 'vitest';
-import { sourceStatus } from '../../src/observations/source/source-status.ts';
-import { deletionOf } from '../../src/observations/writes/prepared-resource.ts';
 import { readConfig } from '../../src/server/config.ts';
+import { sourceStatus } from '../../src/service/source/source-status.ts';
+import { deletionOf } from '../../src/service/writes/prepared-resource.ts';
 import type { Backend } from '../../src/storage/backend.ts';
 import { Deadline } from '../../src/storage/deadline.ts';
 import { openBackend } from '../../src/storage/open-backend.ts';

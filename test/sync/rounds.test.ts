@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { localLoader } from '../../src/observations/source/local-loader.ts';
-import { BulkLoader } from '../../src/observations/writes/bulk-load.ts';
 import { readConfig } from '../../src/server/config.ts';
+import { localLoader } from '../../src/service/source/local-loader.ts';
+import { BulkLoader } from '../../src/service/writes/bulk-load.ts';
 import { copyOf, definition, group, HOUR, observation, ofPatients, patient, sourceWith } from './following.ts';
 import { outcome, type StandIn, WEB_PAGE } from './stand-in.ts';
 

@@ -1,9 +1,9 @@
 // The parameters that match codes, references and texts.
 import { type Concept, readConcept } from '../codes.ts';
+import { memoize } from '../collections.ts';
 import { codeOf, objectsOf, textOf } from '../elements.ts';
 import { invalid, quote } from '../errors.ts';
 import type { Json } from '../json.ts';
-import { memoize } from '../memoize.ts';
 import { isId, localize, parseReference, withoutVersion } from '../references.ts';
 import { fold, termPart, words } from '../text.ts';
 import { anyOf } from './condition.ts';

@@ -1,7 +1,7 @@
 import { type Code, type Coding, codingKey } from '../codes.ts';
+import { addTo } from '../collections.ts';
 import { LastnError } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
-import { addTo } from '../multimap.ts';
 import {
   anyOf,
   type CodingsTest,

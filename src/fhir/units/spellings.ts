@@ -1,6 +1,6 @@
 // Which UCUM code a unit's text stands for, where it has only one meaning in a clinic. The table is closed on purpose:
 // a UCUM parser would read "F" as the farad, "pH" as the picohenry and "ft" as the femtotonne.
-import { memoize } from '../memoize.ts';
+import { memoize } from '../collections.ts';
 
 /** Whole spellings, in lower case and without spaces. */
 const WHOLE = tableOf({

@@ -1,6 +1,6 @@
 // Conversions between two UCUM codes: the library's, less those that would mislead.
 import { createRequire } from 'node:module';
-import { memoize } from '../memoize.ts';
+import { memoize } from '../collections.ts';
 
 /** `value * factor + offset` */
 export interface Conversion {

@@ -1,7 +1,7 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { digestOf } from '../../observations/live/changed-groups.ts';
+import { digestOf } from '../../service/live/changed-groups.ts';
+import { warningsOf, withWarnings } from '../answer.ts';
 import { atIndex } from '../errors.ts';
-import { warningsOf, withWarnings } from '../warnings.ts';
 import { SentGroups } from './sent-groups.ts';
 
 /** Remembers a digest of what a subscriber was last sent, so that only news is sent. */

@@ -1,8 +1,8 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { ChangedGroups, digestOf, type Fingerprints } from '../../observations/live/changed-groups.ts';
-import type { Warning } from '../../observations/request-context.ts';
+import { ChangedGroups, digestOf, type Fingerprints } from '../../service/live/changed-groups.ts';
+import type { Warning } from '../../service/request-context.ts';
+import { warningsOf, withWarnings } from '../answer.ts';
 import { atIndex } from '../errors.ts';
-import { warningsOf, withWarnings } from '../warnings.ts';
 
 /** What the resolvers of `lastnChanges` have done for one event. */
 export interface GroupEvent<Group extends { readonly key: string }> {

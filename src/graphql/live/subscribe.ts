@@ -1,7 +1,7 @@
 import { createSourceEventStream, type ExecutionArgs, type ExecutionResult } from 'graphql';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Session } from '../../http/session.ts';
-import { type Outcome, type Refresh, Watch } from '../../observations/live/watch.ts';
+import { type Outcome, type Refresh, Watch } from '../../service/live/watch.ts';
 import { answer } from '../answer.ts';
 import type { Context } from '../context.ts';
 import { asEvent, failureOf, isPassing, withStaleWarning } from '../errors.ts';

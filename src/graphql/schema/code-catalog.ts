@@ -1,7 +1,7 @@
-import type { CatalogCode, CodeCatalog as CodeCatalogShape } from '../../observations/code-catalog.ts';
+import type { CatalogCode, CodeCatalog as CodeCatalogShape } from '../../service/search/code-catalog.ts';
 import { builder } from './builder.ts';
-import { CodeableConcept } from './data-types.ts';
 import { CATEGORY, MERGED, PAGING, SUBJECT } from './descriptions.ts';
+import { CodeableConcept } from './elements/data-types.ts';
 
 const CatalogEntry = builder.objectRef<CatalogCode>('CatalogEntry').implement({
   description: 'A code that some Observation has: one set of codings, or one text.',

@@ -1,19 +1,19 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { escapeValue } from '../../fhir/search/values.ts';
-import type { CodeGroup as CodeGroupShape } from '../../observations/code-group.ts';
-import type { Grouping as GroupingValue } from '../../observations/grouping.ts';
-import type { Wants } from '../../observations/last-n.ts';
-import type { ChangedGroups } from '../../observations/live/changed-groups.ts';
-import type { StoredResource } from '../../observations/stored-resource.ts';
+import type { CodeGroup as CodeGroupShape } from '../../service/last-n/code-group.ts';
+import type { Grouping as GroupingValue } from '../../service/last-n/grouping.ts';
+import type { Wants } from '../../service/last-n/last-n.ts';
+import type { ChangedGroups } from '../../service/live/changed-groups.ts';
+import type { StoredResource } from '../../service/stored-resource.ts';
 import type { Context } from '../context.ts';
-import { countCopies, type Selection, selectionOf } from '../look-ahead.ts';
+import { countCopies, type FieldSelection, selectionOf } from '../look-ahead.ts';
 import { builder, type ObjectType } from './builder.ts';
-import { CodeableConcept, Quantity } from './data-types.ts';
 import { CATEGORY, MERGED, SUBJECT, TOKENS } from './descriptions.ts';
+import { CodeableConcept, Quantity } from './elements/data-types.ts';
 import { criteriaOf, type Filter, filterCriteria, ObservationFilter } from './filter.ts';
-import { Observation } from './observation.ts';
-import { ObservationDefinition } from './observation-definition.ts';
-import { STATISTICS_ARGUMENTS, Statistics, statisticsOptions } from './statistics.ts';
+import { Observation } from './resources/observation.ts';
+import { ObservationDefinition } from './resources/observation-definition.ts';
+import { STATISTICS_ARGUMENTS, Statistics, statisticsOptions } from './statistics/statistics.ts';
 
 const Grouping = builder.enumType('Grouping', {
   description: 'Which Observations count as the same test.',
@@ -177,7 +177,7 @@ export async function loadGroups(
   subject: string | null | undefined,
   { category, code, max, filter, groupBy, merged }: LastNArguments,
   context: Context,
-  selected: Selection,
+  selected: FieldSelection,
   changes?: ChangedGroups,
 ): Promise<CodeGroupShape[]> {
   const groups = await context.service.lastN({
@@ -197,7 +197,7 @@ export async function loadGroups(
   return groups;
 }
 
-function wantsOf(selected: Selection): Wants {
+function wantsOf(selected: FieldSelection): Wants {
   return {
     observations: selected.has('observations'),
     latest: selected.has('latest'),
@@ -210,7 +210,12 @@ function wantsOf(selected: Selection): Wants {
 }
 
 /** `above` says whether a group that these are parts of has its Observations in the answer too. */
-function countCopiesOf(groups: readonly CodeGroupShape[], selected: Selection, context: Context, above = false): void {
+function countCopiesOf(
+  groups: readonly CodeGroupShape[],
+  selected: FieldSelection,
+  context: Context,
+  above = false,
+): void {
   const loaded = groups.reduce((sum, { observations }) => sum + observations.length, 0);
   const copies = selected.get('observations');
   countCopies(context, loaded, copies && copies + Number(above));

@@ -1,4 +1,4 @@
-import type { SourceStatus } from '../../observations/source/source-status.ts';
+import type { SourceStatus } from '../../service/source/source-status.ts';
 import { builder } from './builder.ts';
 
 const Source = builder.objectRef<SourceStatus>('Source').implement({

@@ -3,7 +3,7 @@ import { withCopiesCounted } from '../look-ahead.ts';
 import { builder, type ObjectType } from './builder.ts';
 import { CodeGroup, LAST_N_ARGUMENTS, resolveLastN } from './code-group.ts';
 import { SUBJECT } from './descriptions.ts';
-import { Patient } from './patient.ts';
+import { Patient } from './resources/patient.ts';
 
 export const Subject: ObjectType<string> = builder.objectRef<string>('Subject').implement({
   description: 'Someone or something that Observations may be about. Its own resource need not be stored.',

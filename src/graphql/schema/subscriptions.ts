@@ -1,7 +1,7 @@
 import type { GraphQLResolveInfo } from 'graphql';
 import { invalid } from '../../fhir/errors.ts';
-import type { CodeGroup as CodeGroupShape } from '../../observations/code-group.ts';
-import type { Refresh, Watch } from '../../observations/live/watch.ts';
+import type { CodeGroup as CodeGroupShape } from '../../service/last-n/code-group.ts';
+import type { Refresh, Watch } from '../../service/live/watch.ts';
 import type { Context } from '../context.ts';
 import type { GroupEvent } from '../live/sent-groups.ts';
 import type { EventRoot } from '../live/subscribe.ts';

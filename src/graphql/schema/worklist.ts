@@ -1,9 +1,9 @@
-import type { WorklistEntry as EntryShape, Worklist as WorklistShape } from '../../observations/worklist/page.ts';
+import type { WorklistEntry as EntryShape, Worklist as WorklistShape } from '../../service/worklist/page.ts';
 import { countCopies, selectionOf } from '../look-ahead.ts';
-import { Severity } from './assessment.ts';
 import { builder } from './builder.ts';
 import { CATEGORY, PAGING, SUBJECT, TOKENS } from './descriptions.ts';
-import { Observation } from './observation.ts';
+import { Severity } from './resources/assessment.ts';
+import { Observation } from './resources/observation.ts';
 import { Subject } from './subject.ts';
 
 const Match = builder.enumType('Match', {

@@ -5,9 +5,9 @@ import { LastnError } from '../../fhir/errors.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
 import { parseReference, referenceTo } from '../../fhir/references.ts';
 import { lookupKeysOf } from '../../fhir/search/lookup-keys.ts';
-import type { BulkLoader } from '../../observations/writes/bulk-load.ts';
-import { type Lookup, meetsCondition } from '../../observations/writes/conditional.ts';
-import type { PreparedResource } from '../../observations/writes/prepared-resource.ts';
+import type { BulkLoader } from '../../service/writes/bulk-load.ts';
+import { type Lookup, meetsCondition } from '../../service/writes/conditional.ts';
+import type { PreparedResource } from '../../service/writes/prepared-resource.ts';
 import { lookupOf } from '../resources/bundle-links.ts';
 
 interface Claim {

@@ -1,6 +1,6 @@
 import { quote } from '../../fhir/errors.ts';
 import type { JsonObject } from '../../fhir/json.ts';
-import { countObservationsWithin, type Detachment, detachmentOf } from '../../observations/writes/warnings.ts';
+import { countObservationsWithin, type Detachment, detachmentOf } from '../../service/writes/warnings.ts';
 
 interface Tally {
   count: number;

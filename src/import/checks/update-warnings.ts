@@ -1,8 +1,8 @@
 import { quote } from '../../fhir/errors.ts';
 import { referenceTo } from '../../fhir/references.ts';
-import type { BulkLoader } from '../../observations/writes/bulk-load.ts';
-import type { PreparedResource } from '../../observations/writes/prepared-resource.ts';
-import { ANOTHER_PERSON, seemsAnotherPerson } from '../../observations/writes/warnings.ts';
+import type { BulkLoader } from '../../service/writes/bulk-load.ts';
+import type { PreparedResource } from '../../service/writes/prepared-resource.ts';
+import { ANOTHER_PERSON, seemsAnotherPerson } from '../../service/writes/warnings.ts';
 import type { Notices } from '../notices.ts';
 
 /** Warns of the updates that suggest that two sources use one id for different things. */

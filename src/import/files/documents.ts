@@ -9,7 +9,7 @@ import { isNdjson, resemblesFhir, syntaxOf } from './format.ts';
 import { decompressed } from './gzip.ts';
 import { jsonValuesOf } from './json-values.ts';
 import { linesOf } from './lines.ts';
-import { type Source, whyUnreadable } from './sources.ts';
+import { type InputFile, whyUnreadable } from './sources.ts';
 
 /** The content of a JSON or XML file, or of one line of NDJSON. */
 export interface Document {
@@ -17,7 +17,7 @@ export interface Document {
   readonly place: string;
 }
 
-export interface Reading {
+export interface FileReading {
   readonly documentBytes: number;
   readonly resourceBytes: number;
   readonly notices: Notices;
@@ -32,7 +32,7 @@ const LINE_ALLOWANCE = 512;
 const MOST_FOREIGN_LINES = 1000;
 
 /** The documents of a file. Whatever is wrong with the file goes to the notices. */
-export async function* documentsOf(source: Source, reading: Reading): AsyncGenerator<Document> {
+export async function* documentsOf(source: InputFile, reading: FileReading): AsyncGenerator<Document> {
   const { name, named } = source;
   const { notices } = reading;
   const stream = source.open();
@@ -51,7 +51,7 @@ export async function* documentsOf(source: Source, reading: Reading): AsyncGener
   }
 }
 
-async function* chunksOf(stream: Readable, reading: Reading): AsyncGenerator<Buffer> {
+async function* chunksOf(stream: Readable, reading: FileReading): AsyncGenerator<Buffer> {
   try {
     for await (const chunk of stream) {
       reading.advance(chunk.length);
@@ -62,7 +62,7 @@ async function* chunksOf(stream: Readable, reading: Reading): AsyncGenerator<Buf
   }
 }
 
-async function* read(text: EncodedText, name: string, reading: Reading): AsyncGenerator<Document> {
+async function* read(text: EncodedText, name: string, reading: FileReading): AsyncGenerator<Document> {
   const { bytes } = text;
   const { documentBytes, resourceBytes, notices } = reading;
   const tooLarge = (): never => {
@@ -96,7 +96,7 @@ async function* read(text: EncodedText, name: string, reading: Reading): AsyncGe
   }
 }
 
-async function* readLines(text: EncodedText, name: string, reading: Reading): AsyncGenerator<Document> {
+async function* readLines(text: EncodedText, name: string, reading: FileReading): AsyncGenerator<Document> {
   const { resourceBytes, notices } = reading;
   /** The places of the lines so far, while none of them resembles FHIR. */
   let foreign: string[] | undefined = [];

@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import { getSystemErrorMap } from 'node:util';
 import type { Notices } from '../notices.ts';
 
-export interface Source {
+export interface InputFile {
   readonly name: string;
   /** False for a file that was found in a folder. */
   readonly named: boolean;
@@ -21,8 +21,8 @@ const DATABASE = /\.(sqlite3?|db)(-wal|-shm|-journal)?$/;
 export async function* sourcesOf(
   paths: readonly string[],
   notices: Pick<Notices, 'rejected' | 'skipped'>,
-): AsyncGenerator<Source> {
-  async function* visit(path: string, named: boolean, entered: Set<string>): AsyncGenerator<Source> {
+): AsyncGenerator<InputFile> {
+  async function* visit(path: string, named: boolean, entered: Set<string>): AsyncGenerator<InputFile> {
     let stats: Stats;
     let names: string[] | undefined;
     try {

@@ -1,15 +1,15 @@
-import type { BulkLoader, LoadOutcome } from '../../observations/writes/bulk-load.ts';
-import type { PreparedResource } from '../../observations/writes/prepared-resource.ts';
+import type { BulkLoader, LoadOutcome } from '../../service/writes/bulk-load.ts';
+import type { PreparedResource } from '../../service/writes/prepared-resource.ts';
 
 /** One appearance of a resource in the input. */
-export interface Occurrence {
+export interface ImportOccurrence {
   /** `Type/id` */
   readonly key: string;
   readonly resource: PreparedResource;
   readonly place: string;
   outcome?: LoadOutcome;
   /** An earlier occurrence of the same id that was still on its way to the store. */
-  earlier?: Occurrence;
+  earlier?: ImportOccurrence;
 }
 
 export const BATCH_RESOURCES = 2000;
@@ -18,21 +18,21 @@ const BATCHES_UNDER_WAY = 2;
 
 /** Stores what is new, in batches, while the caller reads on. It replaces nothing. */
 export class Batches {
-  private filling: Occurrence[] = [];
+  private filling: ImportOccurrence[] = [];
   private characters = 0;
   /** Oldest first. Each settles after the one before it, and none rejects. */
   private readonly underWay: Promise<void>[] = [];
-  private readonly earlierByKey = new Map<string, Occurrence>();
+  private readonly earlierByKey = new Map<string, ImportOccurrence>();
   private failure: unknown;
 
   /** `stored` gets each batch with its outcomes, in the order of the input. */
   constructor(
     private readonly loader: BulkLoader,
-    private readonly stored: (batch: readonly Occurrence[]) => void,
+    private readonly stored: (batch: readonly ImportOccurrence[]) => void,
   ) {}
 
   /** True when the batch is full, and the caller must `send` it. */
-  add(occurrence: Occurrence): boolean {
+  add(occurrence: ImportOccurrence): boolean {
     occurrence.earlier = this.earlierByKey.get(occurrence.key);
     if (!occurrence.earlier) this.earlierByKey.set(occurrence.key, occurrence);
     this.characters += occurrence.resource.content.length;
@@ -61,7 +61,7 @@ export class Batches {
     await Promise.all(this.underWay);
   }
 
-  private async store(batch: readonly Occurrence[], previous: Promise<void> | undefined): Promise<void> {
+  private async store(batch: readonly ImportOccurrence[], previous: Promise<void> | undefined): Promise<void> {
     const firsts = batch.filter(({ earlier }) => !earlier);
     await this.load(firsts).finally(() => previous);
     await this.settle(batch.filter(({ earlier }) => earlier?.outcome));
@@ -70,9 +70,9 @@ export class Batches {
   }
 
   /** Where an id repeats, how its earlier occurrence compared with the store mostly settles the later ones too. */
-  private async settle(repeats: readonly Occurrence[]): Promise<void> {
+  private async settle(repeats: readonly ImportOccurrence[]): Promise<void> {
     for (let open = repeats; open.length > 0; open = open.filter(({ outcome }) => !outcome)) {
-      const asking = new Map<string, Occurrence>();
+      const asking = new Map<string, ImportOccurrence>();
       for (const repeat of open) {
         const { key, earlier, resource } = repeat;
         const same = resource.content === earlier?.resource.content;
@@ -85,7 +85,7 @@ export class Batches {
     }
   }
 
-  private async load(occurrences: readonly Occurrence[]): Promise<void> {
+  private async load(occurrences: readonly ImportOccurrence[]): Promise<void> {
     const resources = occurrences.map(({ resource }) => resource);
     const outcomes = await this.loader.load(resources, { replace: false });
     occurrences.forEach((occurrence, i) => {

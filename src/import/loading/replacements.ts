@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Database, Statement } from 'better-sqlite3';
-import { BATCH_CHARACTERS, BATCH_RESOURCES, type Occurrence } from './batches.ts';
+import { BATCH_CHARACTERS, BATCH_RESOURCES, type ImportOccurrence } from './batches.ts';
 
 /** Two different resources under one id, with no third between them. */
 export interface Clash {
@@ -25,7 +25,7 @@ type Logged = [position: number, key: string, place: string, created: number];
  * Writing each at once would make a repeated import of two resources under one id add two versions every time.
  * All others are only appended to a log, which is read if anything had to wait.
  */
-export class Replacements {
+export class ImportReplacements {
   private position = 0;
   private readonly append: Statement<[Buffer]>;
   private readonly hold: Statement<[number, string, string, string, string]>;
@@ -42,7 +42,7 @@ export class Replacements {
     this.hold = scratch.prepare('INSERT INTO contested (position, key, place, digest, json) VALUES (?, ?, ?, ?, ?)');
   }
 
-  record(batch: readonly Occurrence[]): void {
+  record(batch: readonly ImportOccurrence[]): void {
     const logged: Logged[] = [];
     for (const { key, place, resource, outcome } of batch) {
       const position = ++this.position;

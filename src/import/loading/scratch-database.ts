@@ -1,7 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import { LastnError } from '../../fhir/errors.ts';
 // biome-ignore lint/style/noRestrictedImports: it shares the driver, and never touches the store
-import { codeOf, openDatabase } from '../../storage/sqlite/driver.ts';
+import { codeOf, openDatabase } from '../../storage/sqlite/file/driver.ts';
 
 /**
  * Room on disk for what must not grow in memory. SQLite makes the file of a nameless database private and unlinks it

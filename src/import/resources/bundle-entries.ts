@@ -5,7 +5,7 @@ import { parseReference, referenceTo } from '../../fhir/references.ts';
 import { asResource, type Resource } from '../../fhir/resource.ts';
 import { type Notices, orReject } from '../notices.ts';
 
-export interface Entry {
+export interface ImportedEntry {
   readonly place: string;
   readonly position: number;
   readonly fullUrl: string | undefined;
@@ -26,14 +26,14 @@ export function describeOutcome({ issue }: JsonObject): string {
 }
 
 /** The entries that hold data. Each of the others goes to the notices. `path` is the Bundle's own place. */
-export function entriesOf(bundle: Resource, path: string, nesting: number, notices: Notices): Entry[] {
+export function entriesOf(bundle: Resource, path: string, nesting: number, notices: Notices): ImportedEntry[] {
   const all = listOf(bundle.entry);
   const isHistory = codeOf(bundle.type) === 'history';
   const outdated = isHistory ? outdatedVersions(all) : undefined;
   return all.flatMap((entry, position) => {
     const place = `${path}.entry[${position}]`;
     const skip = (reason: string): undefined => void notices.skipped(place, reason);
-    const read = (): Entry | undefined => {
+    const read = (): ImportedEntry | undefined => {
       if (!isObject(entry)) throw invalid('An entry must be an object with a "resource".');
       if (entry.resourceType !== undefined) throw invalid('An entry must hold its resource in "resource".');
       if (outdated?.has(position)) return skip('The history has a later version of it.');

@@ -3,20 +3,20 @@ import { LastnError } from '../../fhir/errors.ts';
 import type { JsonObject } from '../../fhir/json.ts';
 import { isId, parseConditional, parseReference } from '../../fhir/references.ts';
 import { lookupKeysOf } from '../../fhir/search/lookup-keys.ts';
-import { type Lookup, parseCondition } from '../../observations/writes/conditional.ts';
-import type { Entry } from './bundle-entries.ts';
+import { type Lookup, parseCondition } from '../../service/writes/conditional.ts';
+import type { ImportedEntry } from './bundle-entries.ts';
 
 /** Where the references of one Bundle lead: to its own entries, or else to those of the Bundles around it. */
 export class BundleLinks {
   private readonly references = new BundleReferences();
-  private readonly targets: { entry: Entry; reference: string }[] = [];
+  private readonly targets: { entry: ImportedEntry; reference: string }[] = [];
   /** The lookup keys of the first `indexed` targets, by their type and identifier's value. */
   private readonly byValue = new Map<string, { key: string; reference: string }[]>();
   private indexed = 0;
 
   constructor(private readonly outer: BundleLinks | undefined) {}
 
-  add(entry: Entry, id: string): void {
+  add(entry: ImportedEntry, id: string): void {
     if (!isId(id)) return;
     const reference = `${entry.resource.resourceType}/${id}`;
     this.targets.push({ entry, reference });

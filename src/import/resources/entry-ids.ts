@@ -3,7 +3,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import { parseReference } from '../../fhir/references.ts';
 import { isWholeKey } from '../../fhir/search/lookup-keys.ts';
 import { splitValue } from '../../fhir/search/values.ts';
-import type { Entry } from './bundle-entries.ts';
+import type { ImportedEntry } from './bundle-entries.ts';
 import { type BundleLinks, lookupOf } from './bundle-links.ts';
 import { digestOf, identifiesPerson } from './derived-ids.ts';
 
@@ -11,14 +11,18 @@ import { digestOf, identifiesPerson } from './derived-ids.ts';
  * Gives each entry its id, and adds it to `links`. A `fullUrl` and a content can recur in another person's document,
  * so a derived id also rests on whose the resource is: its subject, or failing that the whole document, `scope`.
  */
-export function assignIds(entries: readonly Entry[], links: BundleLinks, scope: () => string): Map<Entry, string> {
-  const ids = new Map<Entry, string>();
+export function assignIds(
+  entries: readonly ImportedEntry[],
+  links: BundleLinks,
+  scope: () => string,
+): Map<ImportedEntry, string> {
+  const ids = new Map<ImportedEntry, string>();
   const repeats = new Map<string, number>();
-  const assign = (entry: Entry, id: string): void => {
+  const assign = (entry: ImportedEntry, id: string): void => {
     ids.set(entry, id);
     links.add(entry, id);
   };
-  const derive = ({ resource, fullUrl }: Entry, owner: string): string => {
+  const derive = ({ resource, fullUrl }: ImportedEntry, owner: string): string => {
     const digest = digestOf(owner, fullUrl, resource);
     // Equal entries under one fullUrl are one resource. With none, they may be two readings or two people.
     const repeat = fullUrl ? 0 : (repeats.get(digest) ?? 0);
@@ -26,7 +30,7 @@ export function assignIds(entries: readonly Entry[], links: BundleLinks, scope: 
     return digestOf(digest, repeat);
   };
 
-  const aboutSubjects: Entry[] = [];
+  const aboutSubjects: ImportedEntry[] = [];
   for (const entry of entries) {
     const stated = statedId(entry);
     if (stated !== undefined) assign(entry, stated);
@@ -38,7 +42,7 @@ export function assignIds(entries: readonly Entry[], links: BundleLinks, scope: 
 }
 
 /** The resource's own id, or the one that follows from how its request names it. */
-function statedId({ resource, request }: Entry): string | undefined {
+function statedId({ resource, request }: ImportedEntry): string | undefined {
   const own = textOf(resource.id);
   if (own !== undefined || !request) return own;
   const type = resource.resourceType;
@@ -60,7 +64,7 @@ function identifierSought(type: string, query: string): string | undefined {
 }
 
 /** Undefined unless the subject means the same outside this Bundle. */
-function subjectOf({ resource, fullUrl }: Entry, links: BundleLinks): string | undefined {
+function subjectOf({ resource, fullUrl }: ImportedEntry, links: BundleLinks): string | undefined {
   try {
     const subject = links.resolve(codeOf(objectOf(resource.subject)?.reference) ?? '', fullUrl);
     return parseReference(subject) || /^https?:/.test(subject) ? subject : undefined;

@@ -10,7 +10,7 @@ import { assignIds } from './entry-ids.ts';
 import { keptWhole } from './kept-whole.ts';
 
 /** A resource with its references resolved, and the id to store it under. */
-export interface Found {
+export interface UnpackedResource {
   readonly resource: Resource;
   readonly id: string;
   readonly place: string;
@@ -26,12 +26,12 @@ export interface Unpacking {
 const MOST_BUNDLE_LEVELS = 16;
 
 /** The resources of a document: a resource, a Bundle or an array of either. */
-export function* resourcesOf(value: Json, place: string, unpacking: Unpacking): Generator<Found> {
+export function* resourcesOf(value: Json, place: string, unpacking: Unpacking): Generator<UnpackedResource> {
   if (!Array.isArray(value)) return yield* unpack(value, place, unpacking);
   for (const [i, item] of value.entries()) yield* unpack(item, `${place}, item [${i}]`, unpacking);
 }
 
-function* unpack(value: Json, place: string, unpacking: Unpacking): Generator<Found> {
+function* unpack(value: Json, place: string, unpacking: Unpacking): Generator<UnpackedResource> {
   const { nesting, notices } = unpacking;
   const identity = (): string => {
     const digest = digestOf(value);
@@ -54,7 +54,7 @@ function* unpackBundle(
   scope: () => string,
   around: readonly BundleLinks[],
   unpacking: Unpacking,
-): Generator<Found> {
+): Generator<UnpackedResource> {
   const { nesting, notices } = unpacking;
   if (around.length === MOST_BUNDLE_LEVELS) {
     return notices.rejected(path, `Bundles are nested more than ${MOST_BUNDLE_LEVELS} deep.`);

@@ -1,7 +1,7 @@
 // XML does not say which elements repeat, or which values are numbers. FHIR's definitions do.
 import { type R4Element, type R4Types, readR4Types } from '../../fhir/r4-types.ts';
 
-export type ElementType = R4Element;
+export type XmlElementType = R4Element;
 
 let loaded: R4Types | undefined;
 
@@ -10,8 +10,8 @@ function typeNamed(name: string): R4Types[string] | undefined {
   return Object.hasOwn(loaded, name) ? loaded[name] : undefined;
 }
 
-const one = (_name: string, _type: string): ElementType => ({ _name, _type });
-const many = (_name: string, _type: string, ..._properties: ElementType[]): ElementType => ({
+const one = (_name: string, _type: string): XmlElementType => ({ _name, _type });
+const many = (_name: string, _type: string, ..._properties: XmlElementType[]): XmlElementType => ({
   _name,
   _type,
   _multiple: true,
@@ -19,7 +19,7 @@ const many = (_name: string, _type: string, ..._properties: ElementType[]): Elem
 });
 
 /** What STU3 and R5 add to the resources that this server reads, where the shape cannot be seen from the XML. */
-const OTHER_VERSIONS = new Map<string, readonly ElementType[]>([
+const OTHER_VERSIONS = new Map<string, readonly XmlElementType[]>([
   ['Observation', [many('related', 'BackboneElement'), many('triggeredBy', 'BackboneElement')]],
   [
     'ObservationDefinition',
@@ -49,17 +49,17 @@ export function isResourceType(name: string): boolean {
   return typeNamed(name)?._kind === 'resource';
 }
 
-export function isPrimitive(element: ElementType | undefined): boolean {
+export function isPrimitive(element: XmlElementType | undefined): boolean {
   return element !== undefined && /^[a-z]/.test(element._type);
 }
 
 /** Undefined for an element that R4 does not define there and whose name does not tell. */
-export function childType(parent: ElementType | undefined, name: string): ElementType | undefined {
-  const named = ({ _name }: ElementType): boolean => _name === name;
+export function childType(parent: XmlElementType | undefined, name: string): XmlElementType | undefined {
+  const named = ({ _name }: XmlElementType): boolean => _name === name;
   return (parent && childrenOf(parent).find(named)) ?? ANYWHERE.find(named) ?? choiceType(name);
 }
 
-function childrenOf({ _type, _properties }: ElementType): readonly ElementType[] {
+function childrenOf({ _type, _properties }: XmlElementType): readonly XmlElementType[] {
   if (_properties?.length) return _properties;
   const [root = '', ...path] = _type.replace(/^#/, '').split('.');
   const own = typeNamed(root)?._properties ?? [];
@@ -70,7 +70,7 @@ function childrenOf({ _type, _properties }: ElementType): readonly ElementType[]
   );
 }
 
-function choiceType(name: string): ElementType | undefined {
+function choiceType(name: string): XmlElementType | undefined {
   const type = /^value([A-Z]\w+)$/.exec(name)?.[1];
   if (!type) return undefined;
   const known = [type, type.charAt(0).toLowerCase() + type.slice(1)].find(typeNamed);

@@ -1,7 +1,7 @@
 // How XML maps to JSON: https://hl7.org/fhir/R4/json.html#xml
 import { invalid } from '../../fhir/errors.ts';
 import { Decimal, type Json, type JsonObject } from '../../fhir/json.ts';
-import { childType, type ElementType, isPrimitive } from './element-types.ts';
+import { childType, isPrimitive, type XmlElementType } from './element-types.ts';
 
 /** One occurrence of an element. A primitive's id and extensions go beside its value, under `_name`. */
 interface Occurrence {
@@ -18,7 +18,7 @@ export class OpenElement {
 
   private constructor(
     private readonly name: string,
-    readonly type: ElementType | undefined,
+    readonly type: XmlElementType | undefined,
     private readonly isResource: boolean,
   ) {}
 

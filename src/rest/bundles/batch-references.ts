@@ -3,8 +3,8 @@ import { codeOf, objectOf, textOf } from '../../fhir/elements.ts';
 import { invalid, LastnError, quote } from '../../fhir/errors.ts';
 import { isObject } from '../../fhir/json.ts';
 import { localize, parseConditional, parseReference, referenceTo } from '../../fhir/references.ts';
-import type { WriteRequest } from '../../observations/writes/write-request.ts';
-import type { Answer } from '../call.ts';
+import type { WriteRequest } from '../../service/writes/write-request.ts';
+import type { RestAnswer } from '../call.ts';
 import { placeOf } from './entries.ts';
 
 /** Refuses a reference to another entry's URN. Gives the types in which its conditional references look. */
@@ -45,7 +45,7 @@ export function localSubject({ type, resource }: WriteRequest, baseUrl: string):
 }
 
 /** Fails an Observation whose subject is the entry at `index`, unless that is now stored under the id that it came with. */
-export function checkSubjectEntry(subject: string, index: number, answer: Answer | undefined): void {
+export function checkSubjectEntry(subject: string, index: number, answer: RestAnswer | undefined): void {
   const stored = answer?.stored?.reference;
   if (stored === subject) return;
   const fate = stored ? `is stored as ${stored}. Send a transaction, which rewrites references` : 'was not stored';

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
+import { addTo } from '../../fhir/collections.ts';
 import { isObject, type Json } from '../../fhir/json.ts';
-import { addTo } from '../../fhir/multimap.ts';
-import type { Answer, Caller } from '../call.ts';
+import type { RestAnswer, RestCaller } from '../call.ts';
 import { failure, inEntry } from '../outcomes.ts';
 import { write } from '../writes.ts';
 import { checkReferences, checkSubjectEntry, localSubject, uncertainReference } from './batch-references.ts';
@@ -12,11 +12,11 @@ const AT_ONCE = 32;
 
 /** Each entry succeeds or fails alone. As in a transaction, the reads come last. */
 export async function batch(
-  caller: Caller,
+  caller: RestCaller,
   items: readonly Json[],
   readEntry: (item: Json, index: number) => Entry,
-): Promise<Answer[]> {
-  const answers: Answer[] = [];
+): Promise<RestAnswer[]> {
+  const answers: RestAnswer[] = [];
   const fail = (index: number, error: unknown): void => {
     answers[index] = failure(inEntry(placeOf(index), error), caller.reportUnexpected);
   };
@@ -44,7 +44,7 @@ export async function batch(
         'request' in entry
           ? await write(caller, [{ ...entry.request, place: undefined }], 'minimal')
           : [await entry.answer()];
-      answers[entry.index] = answer as Answer;
+      answers[entry.index] = answer as RestAnswer;
     } catch (error) {
       fail(entry.index, error);
     }

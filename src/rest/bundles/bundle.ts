@@ -4,7 +4,7 @@ import { formatInstant } from '../../fhir/dates.ts';
 import { codeOf } from '../../fhir/elements.ts';
 import { invalid, quote } from '../../fhir/errors.ts';
 import { isObject, type Json } from '../../fhir/json.ts';
-import type { Answer, Call } from '../call.ts';
+import type { Call, RestAnswer } from '../call.ts';
 import { withList, withMember } from '../json-text.ts';
 import { inEntry } from '../outcomes.ts';
 import { etagOf } from '../versions.ts';
@@ -13,7 +13,7 @@ import { type Entry, placeOf, type Router, readEntry } from './entries.ts';
 import { checkEntryCount, ReplyBudget } from './size-limits.ts';
 import { transaction } from './transaction.ts';
 
-export async function answerBundle({ caller, args, resource }: Call, findRoute: Router): Promise<Answer> {
+export async function answerBundle({ caller, args, resource }: Call, findRoute: Router): Promise<RestAnswer> {
   args.finish();
   if (!isObject(resource) || resource.resourceType !== 'Bundle') {
     throw invalid('The base URL takes a batch or transaction Bundle. Post any other resource to its type.');
@@ -40,7 +40,7 @@ export async function answerBundle({ caller, args, resource }: Call, findRoute: 
   return { status: 200, json: withList(head, 'entry', responseEntries(answers, caller.baseUrl)) };
 }
 
-function responseEntries(answers: readonly Answer[], baseUrl: string): string[] {
+function responseEntries(answers: readonly RestAnswer[], baseUrl: string): string[] {
   const named = new Set<string>();
   return answers.map(({ status, json, outcome, stored, location }) => {
     const response = JSON.stringify({

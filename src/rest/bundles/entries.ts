@@ -1,9 +1,9 @@
 // From an entry of a batch or transaction to the call that it stands for.
 import { invalid, quote } from '../../fhir/errors.ts';
 import { isObject, type Json, type JsonObject } from '../../fhir/json.ts';
-import type { WriteRequest } from '../../observations/writes/write-request.ts';
+import type { WriteRequest } from '../../service/writes/write-request.ts';
 import { Arguments, formatsIn, pairsOfQuery } from '../arguments.ts';
-import type { Answer, Call, Caller, Routed, Target } from '../call.ts';
+import type { Call, RestAnswer, RestCaller, Routed, RouteTarget } from '../call.ts';
 import { replyType } from '../media-types.ts';
 import { pairsOfParameters } from '../parameters-resource.ts';
 
@@ -16,9 +16,9 @@ export interface WriteEntry {
 
 export interface ReadEntry {
   readonly index: number;
-  readonly target: Target;
+  readonly target: RouteTarget;
   /** May be called more than once. */
-  answer(): Promise<Answer>;
+  answer(): Promise<RestAnswer>;
 }
 
 export type Entry = WriteEntry | ReadEntry;
@@ -27,7 +27,7 @@ export function placeOf(index: number): string {
   return `Bundle.entry[${index}]`;
 }
 
-export function readEntry(caller: Caller, findRoute: Router, entry: Json, index: number): Entry {
+export function readEntry(caller: RestCaller, findRoute: Router, entry: Json, index: number): Entry {
   const request = isObject(entry) && isObject(entry.request) ? entry.request : {};
   const [method, url] = [stringIn(request, 'method'), stringIn(request, 'url')];
   if (!isObject(entry) || !method || !url) throw invalid('It needs a request, with a method and a url.');
@@ -50,7 +50,7 @@ export function readEntry(caller: Caller, findRoute: Router, entry: Json, index:
   if ('write' in route) {
     return { index, request: { ...route.write(call()), fullUrl: stringIn(entry, 'fullUrl'), place: placeOf(index) } };
   }
-  const answer = async (): Promise<Answer> => {
+  const answer = async (): Promise<RestAnswer> => {
     const answered = await route.answer(call());
     return method === 'HEAD' ? { ...answered, json: undefined } : answered;
   };

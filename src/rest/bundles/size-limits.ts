@@ -1,6 +1,6 @@
 // A few bytes of a Bundle can ask for a great many in its reply, which is built in memory.
 import { LastnError } from '../../fhir/errors.ts';
-import type { Answer } from '../call.ts';
+import type { RestAnswer } from '../call.ts';
 import type { Entry } from './entries.ts';
 
 const MOST_ENTRIES = 100_000;
@@ -18,7 +18,7 @@ export class ReplyBudget {
   charging(entry: Entry): Entry {
     if ('request' in entry) return entry;
     let charged = 0;
-    const answer = async (): Promise<Answer> => {
+    const answer = async (): Promise<RestAnswer> => {
       // A transaction runs each read before and after its writes, and only the second answer counts.
       this.charge(-charged);
       const answered = await entry.answer();

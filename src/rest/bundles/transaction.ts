@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { LastnError } from '../../fhir/errors.ts';
-import type { Answer, Caller } from '../call.ts';
+import type { RestAnswer, RestCaller } from '../call.ts';
 import { failure, inEntry } from '../outcomes.ts';
 import { write } from '../writes.ts';
 import { type Entry, placeOf, type ReadEntry, type WriteEntry } from './entries.ts';
@@ -9,10 +9,10 @@ import { type Entry, placeOf, type ReadEntry, type WriteEntry } from './entries.
  * Reads come after the writes, and by then an error could undo nothing. So each is tried beforehand too, when it can
  * still fail the transaction. One that fails only after the commit says so in its own entry.
  */
-export async function transaction(caller: Caller, entries: readonly Entry[]): Promise<Answer[]> {
+export async function transaction(caller: RestCaller, entries: readonly Entry[]): Promise<RestAnswer[]> {
   const writes = entries.filter((entry) => 'request' in entry);
   const reads = entries.filter((entry) => 'answer' in entry);
-  const answers: Answer[] = [];
+  const answers: RestAnswer[] = [];
   for (const read of reads) {
     // The embedded backend never waits, and other requests need their turn.
     await setImmediate();
@@ -30,7 +30,7 @@ export async function transaction(caller: Caller, entries: readonly Entry[]): Pr
     'minimal',
   );
   writes.forEach(({ index }, i) => {
-    answers[index] = written[i] as Answer;
+    answers[index] = written[i] as RestAnswer;
   });
   for (const { index, answer } of reads) {
     await setImmediate();

@@ -1,7 +1,7 @@
 // `_include` and `_revinclude`: https://hl7.org/fhir/R4/search.html#include
 import { at, invalid, quote } from '../../fhir/errors.ts';
 import { LINKS, type Link, nameOfLink } from '../../fhir/search/links.ts';
-import type { Include } from '../../observations/includes.ts';
+import type { Include } from '../../service/search/includes.ts';
 import type { Arguments } from '../arguments.ts';
 import { resourceTypes } from '../resource-types.ts';
 

@@ -2,14 +2,14 @@
 import { createHash } from 'node:crypto';
 import { invalid, LastnError, quote } from '../../fhir/errors.ts';
 import { checkId } from '../../fhir/references.ts';
-import { type Page, readCursor, writeCursor } from '../../observations/cursor.ts';
-import type { SortKey } from '../../observations/sorted-page.ts';
-import type { StoredResource } from '../../observations/stored-resource.ts';
-import type { Answer, Call } from '../call.ts';
+import { type Page, readCursor, writeCursor } from '../../service/search/cursor.ts';
+import type { SortKey } from '../../service/search/sorted-page.ts';
+import type { StoredResource } from '../../service/stored-resource.ts';
+import type { Call, RestAnswer } from '../call.ts';
 import { takeSearchArguments } from './search-arguments.ts';
 import { searchset } from './searchset.ts';
 
-export async function lastN(call: Call): Promise<Answer> {
+export async function lastN(call: Call): Promise<RestAnswer> {
   const { args } = call;
   const { service } = call.caller;
   const max = args.wholeNumber('max', 1) ?? 1;

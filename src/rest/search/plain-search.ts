@@ -1,14 +1,14 @@
 import { referenceTo } from '../../fhir/references.ts';
-import type { ObservationService } from '../../observations/service.ts';
-import { checkCount } from '../../observations/settings.ts';
-import type { Answer, Call } from '../call.ts';
+import type { ObservationService } from '../../service/service.ts';
+import { checkCount } from '../../service/settings.ts';
+import type { Call, RestAnswer } from '../call.ts';
 import { takeSearchArguments } from './search-arguments.ts';
 import { searchset } from './searchset.ts';
 
 const PAGE_SIZE = 100;
 
 /** Of the whole store, or of the compartment that the path names. */
-export async function searchObservations(call: Call): Promise<Answer> {
+export async function searchObservations(call: Call): Promise<RestAnswer> {
   const { service } = call.caller;
   const asked = takeSearchArguments(call.args, 'Observation');
   const { criteria, sort, after } = asked;
@@ -18,7 +18,7 @@ export async function searchObservations(call: Call): Promise<Answer> {
   return searchset(call, compartment ? `${referenceTo(compartment)}/Observation` : 'Observation', asked, page);
 }
 
-export async function searchPatients(call: Call): Promise<Answer> {
+export async function searchPatients(call: Call): Promise<RestAnswer> {
   const { service } = call.caller;
   const asked = takeSearchArguments(call.args, 'Patient');
   const { criteria, sort, after, withTotal } = asked;

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { Page } from '../../observations/cursor.ts';
-import type { StoredResource } from '../../observations/stored-resource.ts';
-import type { Answer, Call } from '../call.ts';
+import type { Page } from '../../service/search/cursor.ts';
+import type { StoredResource } from '../../service/stored-resource.ts';
+import type { Call, RestAnswer } from '../call.ts';
 import { withList } from '../json-text.ts';
-import { type Warning, warningOutcome } from '../outcomes.ts';
+import { type OutcomeWarning, warningOutcome } from '../outcomes.ts';
 import { subsetOf } from '../subset.ts';
 import { CURSOR, type SearchArguments } from './search-arguments.ts';
 
@@ -18,7 +18,7 @@ export async function searchset(
   path: string,
   { subset, summary, includes }: SearchArguments,
   { nodes, next, total }: Page<StoredResource> & { readonly total?: number },
-): Promise<Answer> {
+): Promise<RestAnswer> {
   const url = `${caller.baseUrl}/${path}`;
   const links = [{ relation: 'self', url: url + args.query() }];
   if (next) links.push({ relation: 'next', url: url + args.query([CURSOR, next]) });
@@ -27,7 +27,7 @@ export async function searchset(
   const base = JSON.stringify(caller.baseUrl).slice(1, -1);
   const entries = nodes.map((match) => entry(`${base}/${match.reference}`, subset(match.json), 'match'));
   const stale = await caller.service.sourceWarning();
-  const warnings: Warning[] = stale ? [{ code: 'incomplete', diagnostics: stale }] : [];
+  const warnings: OutcomeWarning[] = stale ? [{ code: 'incomplete', diagnostics: stale }] : [];
   if (includes.length > 0) {
     const { resources, withheld } = await caller.service.included(nodes, includes);
     for (const { type, reference, json } of resources) {

@@ -1,12 +1,12 @@
-import type { Distribution } from '../../observations/statistics/distribution.ts';
-import type { Selected } from '../../observations/statistics/options.ts';
-import type { Statistics } from '../../observations/statistics/statistics.ts';
+import type { Distribution } from '../../service/statistics/distribution.ts';
+import type { Selected } from '../../service/statistics/options.ts';
+import type { Statistics } from '../../service/statistics/statistics.ts';
 import { checkChoice } from '../arguments.ts';
 import { perDay, type QuantityUnit, sameUnit, squared } from './derived-units.ts';
 
 export const STATISTICS_SYSTEM = 'http://terminology.hl7.org/CodeSystem/observation-statistics';
 
-export type Figures = Omit<Statistics, 'sources' | 'trend' | 'censoredCount' | 'mixed'>;
+export type ReportedFigures = Omit<Statistics, 'sources' | 'trend' | 'censoredCount' | 'mixed'>;
 
 /** One component of the reply. It is left out where it has no value. */
 export interface Figure {
@@ -21,10 +21,10 @@ export interface StatisticCode {
   readonly display: string;
   /** What it takes beyond counting the values. */
   readonly needs?: keyof Selected;
-  figures(of: Figures): Figure[];
+  figures(of: ReportedFigures): Figure[];
 }
 
-type UnitRule = (unit: Figures['unit']) => QuantityUnit;
+type UnitRule = (unit: ReportedFigures['unit']) => QuantityUnit;
 
 const noUnit: UnitRule = () => ({});
 
@@ -42,7 +42,7 @@ function fromValues(
   compute: (values: Distribution) => number | null,
   unitOf: UnitRule = sameUnit,
 ): StatisticCode {
-  const figures = (of: Figures): Figure[] => [
+  const figures = (of: ReportedFigures): Figure[] => [
     { value: of.distribution && compute(of.distribution), unit: unitOf(of.unit) },
   ];
   return { code, display, needs: 'distribution', figures };

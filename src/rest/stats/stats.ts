@@ -2,15 +2,15 @@
 import type { Concept } from '../../fhir/codes.ts';
 import { formatInstant } from '../../fhir/dates.ts';
 import type { TokenValue } from '../../fhir/search/values.ts';
-import type { CodeStatistics } from '../../observations/statistics/code-statistics.ts';
-import { withoutFigures } from '../../observations/statistics/figures.ts';
-import type { Selected } from '../../observations/statistics/options.ts';
-import type { Answer, Call } from '../call.ts';
+import type { CodeStatistics } from '../../service/statistics/code-statistics.ts';
+import { withoutFigures } from '../../service/statistics/figures.ts';
+import type { Selected } from '../../service/statistics/options.ts';
+import type { Call, RestAnswer } from '../call.ts';
 import { withList } from '../json-text.ts';
-import { type Figures, STATISTICS_SYSTEM } from './statistic-codes.ts';
+import { type ReportedFigures, STATISTICS_SYSTEM } from './statistic-codes.ts';
 import { type StatsArguments, takeStatsArguments } from './stats-arguments.ts';
 
-export async function stats({ caller: { service }, args }: Call): Promise<Answer> {
+export async function stats({ caller: { service }, args }: Call): Promise<RestAnswer> {
   const input = takeStatsArguments(args);
   const { subject, merged, codes, duration, period, criteria, asked } = input;
   const needs = (figures: keyof Selected): boolean => asked.some((each) => each.needs === figures);
@@ -26,7 +26,7 @@ export async function stats({ caller: { service }, args }: Call): Promise<Answer
   return { status: 200, json: withList('{"resourceType":"Parameters"}', 'parameter', parameters) };
 }
 
-function withoutValues({ system, code }: TokenValue): Figures {
+function withoutValues({ system, code }: TokenValue): ReportedFigures {
   return {
     code: { coding: [{ system: system || undefined, code }] },
     about: undefined,
@@ -38,7 +38,11 @@ function withoutValues({ system, code }: TokenValue): Figures {
   };
 }
 
-function observation(of: Figures, { subject, window }: CodeStatistics, { asked, period }: StatsArguments): object {
+function observation(
+  of: ReportedFigures,
+  { subject, window }: CodeStatistics,
+  { asked, period }: StatsArguments,
+): object {
   const component = asked.flatMap(({ code, display, figures }) =>
     figures(of)
       .filter(({ value }) => Number.isFinite(value))

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Endpoint, HttpReply, StreamedReply } from '../../http/messages.ts';
-import { ObservationService } from '../../observations/service.ts';
+import { ObservationService } from '../../service/service.ts';
 import { Budget } from '../../storage/budget.ts';
 import { Deadline } from '../../storage/deadline.ts';
 import type { Application } from '../application.ts';

@@ -2,7 +2,7 @@ import { codingKey } from '../../fhir/codes.ts';
 import { splitValue, unescapeValue } from '../../fhir/search/values.ts';
 
 /** A form that a setting's text may take. */
-export interface Kind<T> {
+export interface SettingKind<T> {
   /** Ends the sentence "LASTN_X must be …". */
   readonly form: string;
   /** Undefined for a text of another form. */
@@ -10,33 +10,33 @@ export interface Kind<T> {
 }
 
 export interface Setting<T> {
-  readonly kind: Kind<NonNullable<T>>;
+  readonly kind: SettingKind<NonNullable<T>>;
   readonly fallback: T;
   /** What an empty text means, where that is not "unset". */
   readonly empty?: T;
 }
 
-export const optional = <T extends {}>(kind: Kind<T>): Setting<T | undefined> => ({ kind, fallback: undefined });
-export const defaulted = <T extends {}>(kind: Kind<T>, fallback: T): Setting<T> => ({ kind, fallback });
+export const optional = <T extends {}>(kind: SettingKind<T>): Setting<T | undefined> => ({ kind, fallback: undefined });
+export const defaulted = <T extends {}>(kind: SettingKind<T>, fallback: T): Setting<T> => ({ kind, fallback });
 
-export const TEXT: Kind<string> = { form: 'some text', read: (text) => text };
+export const TEXT: SettingKind<string> = { form: 'some text', read: (text) => text };
 
-export function matching(pattern: RegExp, form: string): Kind<string> {
+export function matching(pattern: RegExp, form: string): SettingKind<string> {
   return { form, read: (text) => (pattern.test(text) ? text : undefined) };
 }
 
-export function wholeNumber(least: number, most = 2 ** 31 - 1): Kind<number> {
+export function wholeNumber(least: number, most = 2 ** 31 - 1): SettingKind<number> {
   return {
     form: `a whole number from ${least} to ${most}`,
     read: (text) => (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most ? Number(text) : undefined),
   };
 }
 
-export function choice<const T extends string>(...choices: T[]): Kind<T> {
+export function choice<const T extends string>(...choices: T[]): SettingKind<T> {
   return { form: `one of ${choices.join(', ')}`, read: (text) => choices.find((each) => each === text.toLowerCase()) };
 }
 
-export function listOf<T>(item: Kind<T>, split = (text: string): string[] => text.split(',')): Kind<T[]> {
+export function listOf<T>(item: SettingKind<T>, split = (text: string): string[] => text.split(',')): SettingKind<T[]> {
   return {
     form: `${item.form}, with commas between several`,
     read(text) {
@@ -46,7 +46,7 @@ export function listOf<T>(item: Kind<T>, split = (text: string): string[] => tex
   };
 }
 
-function httpUrl(form: string, read: (url: URL, text: string) => string | undefined): Kind<string> {
+function httpUrl(form: string, read: (url: URL, text: string) => string | undefined): SettingKind<string> {
   return {
     form,
     read: (text) => (/^https?:\/\//i.test(text) && URL.canParse(text) ? read(new URL(text), text) : undefined),
@@ -70,9 +70,12 @@ export const WEB_ORIGIN = httpUrl('an origin like https://app.example.org, witho
   url.href === `${url.origin}/` && /^[\w.:[\]-]+$/.test(url.host) ? url.origin : undefined,
 );
 
-export const ORIGIN: Kind<string> = { ...WEB_ORIGIN, read: (text) => (text === '*' ? text : WEB_ORIGIN.read(text)) };
+export const ORIGIN: SettingKind<string> = {
+  ...WEB_ORIGIN,
+  read: (text) => (text === '*' ? text : WEB_ORIGIN.read(text)),
+};
 
-export const URL_OR_FILE: Kind<URL | string> = {
+export const URL_OR_FILE: SettingKind<URL | string> = {
   form: `the path of a file, or ${PUBLIC_URL.form}`,
   read(text) {
     if (!text.includes('://')) return text;
@@ -81,7 +84,7 @@ export const URL_OR_FILE: Kind<URL | string> = {
 };
 
 /** As a URL spells it: in lower case, and an IPv6 address in brackets. */
-export const HOST_NAME: Kind<string> = {
+export const HOST_NAME: SettingKind<string> = {
   form: 'a host name or IP address, without a scheme or port',
   read(text) {
     const name = /^[\da-f.]*:[\da-f:.]*$/i.test(text) ? `[${text}]` : text;
@@ -90,7 +93,7 @@ export const HOST_NAME: Kind<string> = {
   },
 };
 
-const CODING: Kind<string> = {
+const CODING: SettingKind<string> = {
   form: 'system|code, as in http://loinc.org|8716-3',
   read(text) {
     if (text.replace(/\\[\\,|$]/g, '').includes('\\')) return undefined;

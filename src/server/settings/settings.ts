@@ -1,6 +1,6 @@
 import { constants } from 'node:buffer';
 import { LastnError } from '../../fhir/errors.ts';
-import { DEFAULT_SETTINGS } from '../../observations/settings.ts';
+import { DEFAULT_SETTINGS } from '../../service/settings.ts';
 import { AUTH_SETTINGS } from './auth-config.ts';
 import { DASHBOARD_SETTINGS } from './dashboard-config.ts';
 import { OUTBOUND_SETTINGS } from './outbound-config.ts';

@@ -2,7 +2,7 @@ import { LastnError } from '../../fhir/errors.ts';
 import type { Outbound } from '../../http/outbound.ts';
 import type { Credentials, SourceSettings } from '../../sync/settings.ts';
 import { isLoopback } from './addresses.ts';
-import type { Kind } from './setting-kinds.ts';
+import type { SettingKind } from './setting-kinds.ts';
 import { SOURCE_SETTINGS, type SourceFlags, type SourceVariables } from './source-settings.ts';
 
 const CLIENT_SETTINGS = [
@@ -20,7 +20,7 @@ function refuse(message: string): never {
   throw new LastnError('setup', message);
 }
 
-function readFlag<T>(name: string, text: string | undefined, { kind }: { kind: Kind<T> }): T | undefined {
+function readFlag<T>(name: string, text: string | undefined, { kind }: { kind: SettingKind<T> }): T | undefined {
   return text === undefined ? undefined : (kind.read(text.trim()) ?? refuse(`--${name} must be ${kind.form}.`));
 }
 

@@ -6,18 +6,18 @@ import {
   BASE_URL,
   choice,
   defaulted,
-  type Kind,
   listOf,
   matching,
   optional,
   PUBLIC_URL,
+  type SettingKind,
   TEXT,
   wholeNumber,
 } from './setting-kinds.ts';
 
 const DAY_MS = 86_400_000;
 
-function idOf(type: string): Kind<string> {
+function idOf(type: string): SettingKind<string> {
   return {
     form: `the id of a ${type} at the source, as in 123 or ${type}/123`,
     read(text) {
@@ -30,7 +30,7 @@ function idOf(type: string): Kind<string> {
 /** These belong to the connection, or decide what the source answers. */
 const OWN_HEADERS = /^(host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding|proxy-.*|accept.*)$/i;
 
-const HEADERS: Kind<Readonly<Record<string, string>>> = {
+const HEADERS: SettingKind<Readonly<Record<string, string>>> = {
   form: 'a JSON object of headers in ASCII, as in {"X-Api-Key": "…"}, without Host, Accept or those of the connection',
   read(text) {
     const headers = parsedOrNull(text);

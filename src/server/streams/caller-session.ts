@@ -1,8 +1,8 @@
 import { LastnError } from '../../fhir/errors.ts';
 import type { Session } from '../../http/session.ts';
-import { Access } from '../../observations/access.ts';
-import type { Watch, WatchOptions } from '../../observations/live/watch.ts';
-import { ObservationService } from '../../observations/service.ts';
+import { Access } from '../../service/access/access.ts';
+import type { Watch, WatchOptions } from '../../service/live/watch.ts';
+import { ObservationService } from '../../service/service.ts';
 import { Budget } from '../../storage/budget.ts';
 import { Deadline } from '../../storage/deadline.ts';
 import type { Application } from '../application.ts';

@@ -1,7 +1,7 @@
 import { LastnError } from '../../fhir/errors.ts';
 import type { Condition } from '../../fhir/search/condition.ts';
 import { criterionOf, parseCriteria } from '../../fhir/search/criteria.ts';
-import type { Action, Grant } from '../../observations/access.ts';
+import type { Action, Grant } from '../../service/access/access.ts';
 
 // https://hl7.org/fhir/smart-app-launch/scopes-and-launch-context.html
 // Microsoft Entra's scopes have no "/" or "*", so there `patient/*.read` is spelled `patient.all.read`.

@@ -1,6 +1,6 @@
 // What a verified token's claims let its holder do.
 import { isId, localize, parseReference, withoutVersion } from '../../fhir/references.ts';
-import { Access, type Grant } from '../../observations/access.ts';
+import { Access, type Grant } from '../../service/access/access.ts';
 import type { ClaimSettings } from '../settings/auth-config.ts';
 import { grantsOf } from './scopes.ts';
 import { type Claims, claimAt, refusedToken } from './token-claims.ts';

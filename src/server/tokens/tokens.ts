@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { LastnError } from '../../fhir/errors.ts';
 import { isObject } from '../../fhir/json.ts';
-import type { Access } from '../../observations/access.ts';
+import type { Access } from '../../service/access/access.ts';
 import type { Warn } from '../../storage/backend.ts';
 import type { AuthSettings } from '../settings/auth-config.ts';
 import { IntrospectedTokens } from './introspected-tokens.ts';

@@ -1,10 +1,10 @@
 import type { Deadline } from '../deadline.ts';
-import { lastN } from '../elasticsearch/last-n.ts';
-import { labels, panels, reports, search } from '../elasticsearch/listings.ts';
-import { measurements } from '../elasticsearch/measurement-queries.ts';
-import { screen } from '../elasticsearch/screening.ts';
+import { lastN } from '../elasticsearch/last-n/last-n.ts';
+import { measurements } from '../elasticsearch/measurements/measurement-queries.ts';
 import { Searcher } from '../elasticsearch/searcher.ts';
-import { readCatalog } from '../mongodb/catalog.ts';
+import { labels, panels, reports, search } from '../elasticsearch/selecting/listings.ts';
+import { screen } from '../elasticsearch/selecting/screening.ts';
+import { readCatalog } from '../mongodb/selecting/catalog.ts';
 import type { ObservationIndex, Selection, WideSelection } from '../observation-index.ts';
 import { freshLastN, type LastNSteps } from './fresh-last-n.ts';
 import type { Servers } from './index-state.ts';

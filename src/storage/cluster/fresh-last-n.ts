@@ -1,25 +1,25 @@
 // Last N in two round trips: the search first, then one MongoDB command for the resources, the definitions, the
 // merges and the marks. docs/architecture.md says why that misses no acknowledged write.
 import { codeOfLabel, readCode } from '../../fhir/codes.ts';
+import { addTo } from '../../fhir/collections.ts';
 import { type JsonObject, parseJson } from '../../fhir/json.ts';
-import { addTo } from '../../fhir/multimap.ts';
 import { allOf, not, oneOf } from '../../fhir/search/condition.ts';
 import type { Deadline } from '../deadline.ts';
-import type { Indexable } from '../elasticsearch/bulk.ts';
-import type { IndexBucket } from '../elasticsearch/last-n-aggregation.ts';
-import { type LastNDocuments, readLastNDocuments, type Wanted } from '../mongodb/last-n-documents.ts';
+import type { IndexBucket } from '../elasticsearch/last-n/last-n-aggregation.ts';
+import type { Indexable } from '../elasticsearch/writing/bulk.ts';
 import type { Mongodb } from '../mongodb/mongodb.ts';
+import { type LastNDocuments, readLastNDocuments, type Wanted } from '../mongodb/selecting/last-n-documents.ts';
 import type { Bucket, LastNRequest } from '../observation-index.ts';
 import type { Relations, ResourceRecord } from '../resource-store.ts';
 import { GRACE_MS, startGrace } from './grace.ts';
 import { type Failures, indexablesOf } from './indexing.ts';
 import { canMerge, mergeMarked } from './merge-marked.ts';
 
-type Found = readonly (readonly IndexBucket[])[];
+type BucketLists = readonly (readonly IndexBucket[])[];
 
 export interface LastNSteps {
   readonly mongodb: Mongodb;
-  search(requests: readonly LastNRequest[]): Promise<Found>;
+  search(requests: readonly LastNRequest[]): Promise<BucketLists>;
   /** Indexes what these subjects have marked. */
   catchUp(subjects: readonly string[]): Promise<void>;
   onRelations?(relations: Relations): void;
@@ -72,7 +72,7 @@ function codingsOf({ label }: IndexBucket): readonly string[] {
   return codeOfLabel(label).keys;
 }
 
-function wantedOf(requests: readonly LastNRequest[], found: Found): Omit<Wanted, 'subjects'> {
+function wantedOf(requests: readonly LastNRequest[], found: BucketLists): Omit<Wanted, 'subjects'> {
   const ids = new Set<string>();
   const codings = new Set<string>();
   for (const [i, { withRecords, withDefinitions }] of requests.entries()) {
@@ -104,7 +104,7 @@ function without(marked: readonly Indexable[], request: LastNRequest): LastNRequ
 /** Gives the buckets what has been read for them already. The service loads the rest. */
 function finish(
   requests: readonly LastNRequest[],
-  found: Found,
+  found: BucketLists,
   wanted: Wanted,
   documents: LastNDocuments | undefined,
 ): Bucket[][] {

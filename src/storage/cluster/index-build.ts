@@ -1,9 +1,17 @@
 // The steps that build a new index, for a reindex and for an upgrade. Each goes on when a node is lost.
-import { bulkIndex } from '../elasticsearch/bulk.ts';
+
 import type { Elasticsearch } from '../elasticsearch/elasticsearch.ts';
-import { aliasedIndex, createIndex, deleteIndex, indicesNamed, moveAlias, refresh } from '../elasticsearch/indices.ts';
+import { bulkIndex } from '../elasticsearch/writing/bulk.ts';
+import {
+  aliasedIndex,
+  createIndex,
+  deleteIndex,
+  indicesNamed,
+  moveAlias,
+  refresh,
+} from '../elasticsearch/writing/indices.ts';
 import { idsOfType } from '../mongodb/documents.ts';
-import { pagesOf } from '../mongodb/pages.ts';
+import { pagesOf } from '../mongodb/selecting/pages.ts';
 import { indexNameStart, newIndexName, readState, type Servers } from './index-state.ts';
 import { type Failures, INDEXABLE_FIELDS, indexablesOf } from './indexing.ts';
 

@@ -1,8 +1,8 @@
 import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
 import { Deadline } from '../deadline.ts';
-import type { Indexable } from '../elasticsearch/bulk.ts';
-import { countMarks, readMarks, readMarksBefore, type Versioned } from '../mongodb/mark-commands.ts';
+import type { Indexable } from '../elasticsearch/writing/bulk.ts';
+import { countMarks, readMarks, readMarksBefore, type Versioned } from '../mongodb/writing/mark-commands.ts';
 import type { Change } from '../resource-store.ts';
 import type { Servers } from './index-state.ts';
 import { type Failures, indexRound } from './indexing.ts';

@@ -1,11 +1,11 @@
 // One round of indexing: from the store's documents to Elasticsearch, as far as the refresh that lets searches find them.
 import { LastnError } from '../../fhir/errors.ts';
 import { chunksOf } from '../batches.ts';
-import { bulkIndex, type Indexable } from '../elasticsearch/bulk.ts';
-import { indicesNamed, refresh } from '../elasticsearch/indices.ts';
+import { bulkIndex, type Indexable } from '../elasticsearch/writing/bulk.ts';
+import { indicesNamed, refresh } from '../elasticsearch/writing/indices.ts';
 import { idsOfType, RECORD_FIELDS, type ResourceDocument, recordOf } from '../mongodb/documents.ts';
-import type { Versioned } from '../mongodb/mark-commands.ts';
-import { pagesOf } from '../mongodb/pages.ts';
+import { pagesOf } from '../mongodb/selecting/pages.ts';
+import type { Versioned } from '../mongodb/writing/mark-commands.ts';
 import { entryOfRecord } from '../resource-store.ts';
 import { readState, type Servers } from './index-state.ts';
 

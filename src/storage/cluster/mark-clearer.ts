@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { clearMarks, type Versioned } from '../mongodb/mark-commands.ts';
 import type { Mongodb } from '../mongodb/mongodb.ts';
+import { clearMarks, type Versioned } from '../mongodb/writing/mark-commands.ts';
 import { GRACE_MS } from './grace.ts';
 
 /** Clears the marks of what this process has indexed, each once its grace time is over. */

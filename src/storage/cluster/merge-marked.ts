@@ -1,10 +1,10 @@
 // Adds Observations that await the index to the index's own answer.
 
+import { addTo } from '../../fhir/collections.ts';
 import { cutWithTies, newestFirst } from '../../fhir/effective-time.ts';
-import { addTo } from '../../fhir/multimap.ts';
 import { matches } from '../../fhir/search/condition.ts';
-import type { Indexable } from '../elasticsearch/bulk.ts';
-import type { IndexBucket } from '../elasticsearch/last-n-aggregation.ts';
+import type { IndexBucket } from '../elasticsearch/last-n/last-n-aggregation.ts';
+import type { Indexable } from '../elasticsearch/writing/bulk.ts';
 import type { Hit, LastNRequest } from '../observation-index.ts';
 
 /**

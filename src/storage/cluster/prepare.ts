@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Warn } from '../backend.ts';
 import { Deadline } from '../deadline.ts';
-import { aliasedIndex, createIndex, moveAlias } from '../elasticsearch/indices.ts';
+import { aliasedIndex, createIndex, moveAlias } from '../elasticsearch/writing/indices.ts';
 import { checkFormat, FORMAT_VERSION, indexMissing, notUpgraded } from '../format.ts';
 import { type StateDocument, THE_STORE } from '../mongodb/state-document.ts';
 import { indexNameStart, newIndexName, readState, readStateDocument, type Servers } from './index-state.ts';

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { LastnError } from '../../fhir/errors.ts';
-import { aliasedIndex, deleteIndex } from '../elasticsearch/indices.ts';
+import { aliasedIndex, deleteIndex } from '../elasticsearch/writing/indices.ts';
 import { THE_STORE } from '../mongodb/state-document.ts';
 import { createEmptyIndex, deleteUnusedIndices, fillIndex, switchQueriesTo } from './index-build.ts';
 import { readState, type Servers } from './index-state.ts';

@@ -4,11 +4,11 @@ import { setTimeout } from 'node:timers/promises';
 import type { Filter, UpdateFilter } from 'mongodb';
 import type { Warn } from '../backend.ts';
 import type { Elasticsearch } from '../elasticsearch/elasticsearch.ts';
-import { deleteIndex, indicesNamed } from '../elasticsearch/indices.ts';
+import { deleteIndex, indicesNamed } from '../elasticsearch/writing/indices.ts';
 import { FORMAT_VERSION } from '../format.ts';
 import type { Mongodb } from '../mongodb/mongodb.ts';
-import { convertDocuments, convertKeyValues, endOlderQueries } from '../mongodb/older-formats.ts';
 import { type StateDocument, THE_STORE } from '../mongodb/state-document.ts';
+import { convertDocuments, convertKeyValues, endOlderQueries } from '../mongodb/writing/older-formats.ts';
 import { createEmptyIndex, deleteUnusedIndices, fillIndex, switchQueriesTo } from './index-build.ts';
 import { indexNameStart, readStateDocument, type Servers } from './index-state.ts';
 

@@ -1,8 +1,8 @@
 import type { estypes } from '@elastic/elasticsearch';
 import { weightOf } from '../budget.ts';
 import type { Deadline } from '../deadline.ts';
-import { routingOf } from './document.ts';
 import type { Elasticsearch } from './elasticsearch.ts';
+import { routingOf } from './writing/document.ts';
 
 export interface Search {
   /** Only their shards are asked. Undefined asks them all. */

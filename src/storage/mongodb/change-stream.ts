@@ -2,10 +2,9 @@ import { setTimeout } from 'node:timers/promises';
 import type { ChangeStream } from 'mongodb';
 import { LastnError } from '../../fhir/errors.ts';
 import { mergedRecordsOf } from '../../fhir/search/lookup-keys.ts';
-import type { Warn } from '../backend.ts';
-import type { Changed, ChangeListener } from '../change-listener.ts';
+import type { Changed, ChangeListener, Warn } from '../backend.ts';
 import { Deadline } from '../deadline.ts';
-import { concernsEveryone } from '../relations.ts';
+import { concernsEveryone } from '../resource-store.ts';
 import type { ResourceDocument } from './documents.ts';
 import type { Mongodb } from './mongodb.ts';
 

@@ -3,7 +3,6 @@ import { Binary } from 'mongodb';
 import { referenceTo } from '../../fhir/references.ts';
 import { catalogKeyOf } from '../catalog-entry.ts';
 import type { Change, ResourceRecord } from '../resource-store.ts';
-import { subjectHash } from './subject-hash.ts';
 
 export interface ResourceDocument {
   /** `Type/id` */
@@ -77,4 +76,13 @@ function isTooLarge(json: string, keys: readonly string[]): boolean {
 /** The range of `_id` that holds a type. "0" is the character after "/". */
 export function idsOfType(type: string, afterId = ''): { $gt: string; $lt: string } {
   return { $gt: `${type}/${afterId}`, $lt: `${type}0` };
+}
+
+export const SUBJECT_HASHES = 1024;
+
+/** FNV-1a, as a whole number below `SUBJECT_HASHES`. It is stored, so it must never change. */
+export function subjectHash(subject: string): number {
+  let hash = 0x811c9dc5;
+  for (let i = 0; i < subject.length; i++) hash = Math.imul(hash ^ subject.charCodeAt(i), 0x01000193);
+  return (hash >>> 0) % SUBJECT_HASHES;
 }

@@ -1,7 +1,7 @@
 // Finding the Observations that are marked as awaiting Elasticsearch.
 import type { Filter } from 'mongodb';
 import type { ResourceDocument } from './documents.ts';
-import { SUBJECT_HASHES, subjectHash } from './subject-hash.ts';
+import { SUBJECT_HASHES, subjectHash } from './documents.ts';
 
 /**
  * The index of marks is nearly always empty, but MongoDB keeps the emptied pages, and a look-up walks them all until it

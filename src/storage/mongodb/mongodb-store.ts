@@ -5,10 +5,10 @@ import { compareText } from '../../fhir/text.ts';
 import { chunksOf } from '../batches.ts';
 import { Budget } from '../budget.ts';
 import { Deadline } from '../deadline.ts';
-import { concernsEveryone } from '../relations.ts';
 import type { Relations } from '../resource-store.ts';
 import {
   type Change,
+  concernsEveryone,
   type Guard,
   guardHolds,
   LISTED_BYTES,
@@ -19,14 +19,14 @@ import {
 } from '../resource-store.ts';
 import { idsOfType, RECORD_FIELDS, type ResourceDocument, recordOf } from './documents.ts';
 import { isConflict } from './errors.ts';
-import { locksOf } from './locks.ts';
 import { type Attempt, KEYS_INDEX, type Mongodb } from './mongodb.ts';
-import { paidDocuments } from './paid-documents.ts';
 import { PrimaryChanged } from './primary.ts';
-import { readRelations, restamp } from './relations.ts';
-import { scanResources } from './scan.ts';
-import { sharedCommand } from './shared-commands.ts';
-import { UnknownOutcome, wereStored, writeAll, writeEach } from './writes.ts';
+import { scanResources } from './selecting/pages.ts';
+import { paidDocuments } from './selecting/paid-documents.ts';
+import { readRelations, restamp } from './selecting/relations.ts';
+import { locksOf } from './writing/locks.ts';
+import { sharedCommand } from './writing/shared-commands.ts';
+import { UnknownOutcome, wereStored, writeAll, writeEach } from './writing/writes.ts';
 
 const KEYS_AT_ONCE = 10_000;
 // Only small reads and writes share a command, so that none waits for, or fails with, a large one.

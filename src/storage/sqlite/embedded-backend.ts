@@ -1,18 +1,18 @@
 import { join, resolve } from 'node:path';
 import type { Backend, EmbeddedSettings, Warn } from '../backend.ts';
 import { indexMissing } from '../format.ts';
-import { ChangeFeed } from './change-log.ts';
-import { explain } from './connection.ts';
-import { DamageWatch } from './damage.ts';
+import { explain } from './file/connection.ts';
+import { DamageWatch } from './file/damage.ts';
+import { openFile } from './file/open-file.ts';
+import { INDEX_STATE } from './file/tables.ts';
 import { SqliteKeyValues } from './key-values.ts';
-import { openFile } from './open-file.ts';
-import { hasIndexTables, rebuildIndex } from './rebuild.ts';
 import { SqliteIndex } from './sqlite-index.ts';
 import { SqliteStore } from './sqlite-store.ts';
-import { INDEX_STATE } from './tables.ts';
-import { Threads } from './threads.ts';
-import type { Read } from './worker.ts';
-import type { Commit } from './writer.ts';
+import { Threads } from './threads/threads.ts';
+import type { ReadTask } from './threads/worker.ts';
+import { ChangeFeed } from './writing/change-log.ts';
+import { hasIndexTables, rebuildIndex } from './writing/rebuild.ts';
+import type { Commit } from './writing/writer.ts';
 
 const READER_THREADS = 3;
 
@@ -22,7 +22,7 @@ export async function openEmbedded({ directory, asItIs }: EmbeddedSettings, warn
   const connection = await openFile(file, warn, asItIs);
   const feed = new ChangeFeed(connection);
   const writer = new Threads<Commit>({ role: 'writer', file }, 1);
-  const readers = new Threads<Read>({ role: 'reader', file }, READER_THREADS);
+  const readers = new Threads<ReadTask>({ role: 'reader', file }, READER_THREADS);
   const damage = new DamageWatch((error) => warn(`${file}: ${error.message}`));
   return {
     store: damage.watched(new SqliteStore(connection, writer)),

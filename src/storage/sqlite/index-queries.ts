@@ -15,30 +15,30 @@ import type {
   Selection,
   WideSelection,
 } from '../observation-index.ts';
-import { across, forgetConditions, hasCoding, passesFacts, timed } from './condition-sql.ts';
-import type { Connection } from './connection.ts';
-import { parseKind } from './kinds.ts';
-import { lastN } from './last-n.ts';
-import { measurements } from './measurement-queries.ts';
-import { rowsOf } from './part-rows.ts';
-import { screen } from './screening.ts';
-import { search } from './search.ts';
-import { partsOf, type Reading } from './selection-parts.ts';
-import { INDEX_STATE } from './tables.ts';
-import { Texts } from './texts.ts';
+import type { Connection } from './file/connection.ts';
+import { INDEX_STATE } from './file/tables.ts';
+import { Texts } from './file/texts.ts';
+import { lastN } from './last-n/last-n.ts';
+import { measurements } from './measurements/measurement-queries.ts';
+import { across, forgetConditions, hasCoding, passesFacts, timed } from './selecting/condition-sql.ts';
+import { parseKind } from './selecting/kinds.ts';
+import { rowsOf } from './selecting/part-rows.ts';
+import { screen } from './selecting/screening.ts';
+import { search } from './selecting/search.ts';
+import { type IndexReader, partsOf } from './selecting/selection-parts.ts';
 
 /** Facts are searched for about a millisecond between looks at the clock. */
 const CHARACTERS_BETWEEN_CHECKS = 100_000;
 
-export type Query = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels' | 'screen';
-export type QueryInput<Q extends Query> = Parameters<IndexQueries[Q]>[0];
-export type QueryOutput<Q extends Query> = ReturnType<IndexQueries[Q]>;
+export type QueryName = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels' | 'screen';
+export type QueryInput<Q extends QueryName> = Parameters<IndexQueries[Q]>[0];
+export type QueryOutput<Q extends QueryName> = ReturnType<IndexQueries[Q]>;
 
 /** The SQL of the index. It is synchronous, and runs on whichever thread owns the connection. */
 export class IndexQueries {
   private deadline = Deadline.NONE;
   private hitsSoFar = 0;
-  private histories: Reading['histories'] = new Map();
+  private histories: IndexReader['histories'] = new Map();
   private readonly texts: Texts;
   private build: number | undefined;
 
@@ -63,7 +63,7 @@ export class IndexQueries {
   }
 
   /** Answers all the inputs from one moment of the store. */
-  run<Q extends Query>(query: Q, inputs: readonly QueryInput<Q>[], deadline: Deadline): QueryOutput<Q>[] {
+  run<Q extends QueryName>(query: Q, inputs: readonly QueryInput<Q>[], deadline: Deadline): QueryOutput<Q>[] {
     this.deadline = deadline;
     this.hitsSoFar = 0;
     this.histories = new Map();
@@ -149,7 +149,7 @@ export class IndexQueries {
     return parseKind(this.texts.textOf(kind)).label;
   }
 
-  private reading(): Reading {
+  private reading(): IndexReader {
     return { connection: this.connection, texts: this.texts, deadline: this.deadline, histories: this.histories };
   }
 }

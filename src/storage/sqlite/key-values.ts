@@ -1,6 +1,6 @@
 import type { Deadline } from '../deadline.ts';
 import type { KeyValue, KeyValueStore } from '../key-value-store.ts';
-import { type Connection, explained } from './connection.ts';
+import { type Connection, explained } from './file/connection.ts';
 
 export type Swap = readonly [key: string, expected: string | undefined, value: string | undefined];
 

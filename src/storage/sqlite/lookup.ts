@@ -1,9 +1,9 @@
 import type { ResourceKey } from '../../fhir/references.ts';
 import { Budget } from '../budget.ts';
 import { LISTED_BYTES, type Listing, type Lookup, type ResourceRecord } from '../resource-store.ts';
-import type { Connection, SqlValue } from './connection.ts';
+import type { Connection, SqlValue } from './file/connection.ts';
+import { LOOKUP_KEYS } from './file/tables.ts';
 import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
-import { LOOKUP_KEYS } from './tables.ts';
 
 // U+FFFF is above every character of a key: see `prefixEnd`.
 const KEYS_WITH_PREFIX = `SELECT k.resource FROM json_each(?) p

@@ -1,6 +1,6 @@
 import type { Budget } from '../budget.ts';
 import type { ResourceRecord } from '../resource-store.ts';
-import { StoreDamaged } from './damage.ts';
+import { StoreDamaged } from './file/damage.ts';
 
 /** The columns of the row `r` of `records` that make a `RecordRow`. */
 export const RECORD = 'r.id, r.version, r.saved, r.subject, r.json, r.source_version';

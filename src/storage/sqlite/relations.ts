@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mergeKeysOf } from '../../fhir/search/lookup-keys.ts';
 import type { Budget } from '../budget.ts';
 import type { Relations } from '../resource-store.ts';
-import type { Connection } from './connection.ts';
+import type { Connection } from './file/connection.ts';
 import { lookUp } from './lookup.ts';
 
 const STAMP_KEY = 'terminology/stamp';

@@ -16,10 +16,10 @@ import type {
   Selection,
   WideSelection,
 } from '../observation-index.ts';
-import { type Connection, explained } from './connection.ts';
-import { IndexQueries, type Query, type QueryInput, type QueryOutput } from './index-queries.ts';
-import type { Threads } from './threads.ts';
-import type { Read } from './worker.ts';
+import { type Connection, explained } from './file/connection.ts';
+import { IndexQueries, type QueryInput, type QueryName, type QueryOutput } from './index-queries.ts';
+import type { Threads } from './threads/threads.ts';
+import type { ReadTask } from './threads/worker.ts';
 
 /** Tests of a row that may run on the main thread: a few milliseconds' worth. */
 const MOST_WORK_HERE = 3000;
@@ -33,7 +33,7 @@ export class SqliteIndex implements ObservationIndex {
 
   constructor(
     private readonly connection: Connection,
-    private readonly readers: Threads<Read>,
+    private readonly readers: Threads<ReadTask>,
   ) {
     this.queries = new IndexQueries(connection);
   }
@@ -75,7 +75,7 @@ export class SqliteIndex implements ObservationIndex {
   }
 
   /** For queries that seek. They are quick however long a history is, unless a filter makes them test every row. */
-  private async tryHere<Q extends Query>(
+  private async tryHere<Q extends QueryName>(
     query: Q,
     inputs: readonly QueryInput<Q>[],
     deadline: Deadline,
@@ -90,7 +90,7 @@ export class SqliteIndex implements ObservationIndex {
     }
   }
 
-  private async run<Q extends Query>(
+  private async run<Q extends QueryName>(
     query: Q,
     inputs: readonly QueryInput<Q>[],
     deadline: Deadline,

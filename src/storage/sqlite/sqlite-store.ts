@@ -3,13 +3,13 @@ import type { ResourceKey } from '../../fhir/references.ts';
 import { inBatches } from '../batches.ts';
 import { Deadline } from '../deadline.ts';
 import type { Change, Guard, Listing, Lookup, Relations, ResourceRecord, ResourceStore } from '../resource-store.ts';
-import { Connection, explain, explained } from './connection.ts';
+import { Connection, explain, explained } from './file/connection.ts';
 import { listKeys, lookUp } from './lookup.ts';
-import { purge } from './purge.ts';
 import { checkText, paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
 import { readRelations } from './relations.ts';
-import type { Threads } from './threads.ts';
-import { type Commit, changeRowOf } from './writer.ts';
+import type { Threads } from './threads/threads.ts';
+import { purge } from './writing/purge.ts';
+import { type Commit, changeRowOf } from './writing/writer.ts';
 
 /** Read without letting other requests in. */
 const KEYS_AT_ONCE = 2000;

@@ -2,23 +2,23 @@ import { LRUCache } from 'lru-cache';
 import { LastnError } from '../../fhir/errors.ts';
 import { type JsonObject, parseJson } from '../../fhir/json.ts';
 import { isId, type ResourceKey, referenceTo } from '../../fhir/references.ts';
-import type { ServiceSettings } from '../../observations/settings.ts';
-import { BulkLoader } from '../../observations/writes/bulk-load.ts';
-import { deletionOf } from '../../observations/writes/prepared-resource.ts';
+import type { ServiceSettings } from '../../service/settings.ts';
+import { BulkLoader } from '../../service/writes/bulk-load.ts';
+import { deletionOf } from '../../service/writes/prepared-resource.ts';
 import { chunksOf } from '../../storage/batches.ts';
 import type { ResourceRecord, ResourceStore } from '../../storage/resource-store.ts';
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce } from '../concurrency.ts';
 import { linksOf } from '../source/patient-links.ts';
 import { isDigest, type Sighting } from '../source/sighting.ts';
 import type { Source } from '../source/source.ts';
 import { DECLINED, hasStatus } from '../source/source-error.ts';
 import { type Coverage, patientOf } from './coverage.ts';
-import { Decider, type Decision, type Evidence, withSourceVersion } from './decision.ts';
+import { type CopyDecision, Decider, type Evidence, withSourceVersion } from './decision.ts';
 import { storeDeadline } from './entries.ts';
 import type { Rejections } from './rejections.ts';
 import { compareStamps, sourceVersionOf } from './stamps.ts';
 
-export interface Counts {
+export interface CopyCounts {
   created: number;
   updated: number;
   deleted: number;
@@ -56,7 +56,7 @@ export class Copy {
     readonly coverage: Coverage,
     readonly rejections: Rejections,
     settings: ServiceSettings,
-    readonly counts: Counts,
+    readonly counts: CopyCounts,
   ) {
     this.decider = new Decider(new BulkLoader(store, { ...settings, baseUrls: source.baseUrls }), coverage);
   }
@@ -167,7 +167,7 @@ export class Copy {
     const readable = keys.filter(({ id }) => !isDigest(id));
     for (const some of chunksOf(readable, READS_A_COMMIT)) {
       await this.write(some, async (open, records) => {
-        const decided: [Sighting, Decision][] = [];
+        const decided: [Sighting, CopyDecision][] = [];
         await forEachAtOnce([...open.entries()], async ([i, key]) => {
           const { sighting } = await this.source.read(key);
           const decision = this.decider.decide(sighting, records[i], { from: 'read', verifying });
@@ -213,7 +213,7 @@ export class Copy {
     decide: (
       open: readonly K[],
       records: readonly (ResourceRecord | undefined)[],
-    ) => [Sighting, Decision][] | Promise<[Sighting, Decision][]>,
+    ) => [Sighting, CopyDecision][] | Promise<[Sighting, CopyDecision][]>,
   ): Promise<void> {
     for (let [open, attempt] = [keys, 0]; open.length > 0; attempt++) {
       if (attempt === ATTEMPTS)

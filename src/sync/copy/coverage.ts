@@ -2,7 +2,7 @@ import { codeOf, objectOf, objectsOf } from '../../fhir/elements.ts';
 import { type JsonObject, parseJson } from '../../fhir/json.ts';
 import { withoutVersion } from '../../fhir/references.ts';
 import type { ResourceRecord } from '../../storage/resource-store.ts';
-import type { Part } from '../source/lister.ts';
+import type { ListingPart } from '../source/lister.ts';
 import type { Sighting } from '../source/sighting.ts';
 
 export const DEFINITION = 'ObservationDefinition';
@@ -30,9 +30,9 @@ export class Coverage {
   ) {}
 
   /** The searches that together find all of these types. */
-  parts(...types: readonly string[]): Part[] {
+  parts(...types: readonly string[]): ListingPart[] {
     const patients = [...(this.patients ?? [undefined])];
-    return types.flatMap((type): Part[] => {
+    return types.flatMap((type): ListingPart[] => {
       if (type === DEFINITION) return [{ type }];
       const categories = (type === 'Observation' && this.categories) || [undefined];
       return patients.flatMap((patient) => categories.map((category) => ({ type, patient, category })));
@@ -45,7 +45,7 @@ export class Coverage {
   }
 
   /** Whether all of a part belongs. */
-  includes({ type, patient, category }: Part): boolean {
+  includes({ type, patient, category }: ListingPart): boolean {
     if (type === DEFINITION) return true;
     return (
       this.hasPatient(patient) && (type === 'Patient' || !this.categories || this.categories.includes(category ?? ''))

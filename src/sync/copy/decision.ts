@@ -1,7 +1,7 @@
 // What one sighting means for the record of its resource. No I/O happens here.
 import { LastnError } from '../../fhir/errors.ts';
-import type { BulkLoader } from '../../observations/writes/bulk-load.ts';
-import { deletionOf, type PreparedResource } from '../../observations/writes/prepared-resource.ts';
+import type { BulkLoader } from '../../service/writes/bulk-load.ts';
+import { deletionOf, type PreparedResource } from '../../service/writes/prepared-resource.ts';
 import type { Change, ResourceRecord } from '../../storage/resource-store.ts';
 import { isDigest, type Sighting } from '../source/sighting.ts';
 import { type Coverage, DEFINITION } from './coverage.ts';
@@ -14,7 +14,7 @@ export interface Evidence {
   readonly verifying?: boolean;
 }
 
-export interface Decision {
+export interface CopyDecision {
   /** Only a read of the resource can settle it. */
   readonly doubt?: true;
   readonly change?: Change;
@@ -23,8 +23,8 @@ export interface Decision {
   readonly rejection?: LastnError | null;
 }
 
-const NOTHING: Decision = {};
-const DOUBT: Decision = { doubt: true };
+const NOTHING: CopyDecision = {};
+const DOUBT: CopyDecision = { doubt: true };
 
 export class Decider {
   constructor(
@@ -32,7 +32,7 @@ export class Decider {
     private readonly coverage: Coverage,
   ) {}
 
-  decide(sighting: Sighting, record: ResourceRecord | undefined, evidence: Evidence): Decision {
+  decide(sighting: Sighting, record: ResourceRecord | undefined, evidence: Evidence): CopyDecision {
     const wanted = this.coverage.wants(sighting);
     const held = heldBy(record);
     if (isDigest(sighting.id)) return { rejection: wanted ? sighting.fault : null };
@@ -61,7 +61,7 @@ export class Decider {
     return decision.change && order === 'same' && evidence.from === 'history' ? DOUBT : decision;
   }
 
-  private store(sighting: Sighting, record: ResourceRecord | undefined, held: Held | undefined): Decision {
+  private store(sighting: Sighting, record: ResourceRecord | undefined, held: Held | undefined): CopyDecision {
     const prepared = this.prepare(sighting);
     const rejected = prepared instanceof LastnError;
     const sourceVersion = sourceVersionOf({ stamp: sighting.stamp, rejected });
@@ -77,7 +77,7 @@ export class Decider {
     return { change, outcome: record?.json ? 'updated' : 'created', rejection };
   }
 
-  private besideLocal(sighting: Sighting, record: ResourceRecord): Decision {
+  private besideLocal(sighting: Sighting, record: ResourceRecord): CopyDecision {
     const prepared = sighting.resource && this.prepare(sighting);
     if (prepared instanceof LastnError) return { rejection: prepared };
     if (!prepared || prepared.isStoredAs(record)) return { rejection: null };
@@ -104,7 +104,7 @@ function orderOf({ stamp, first }: Sighting, held: Held | undefined, { from }: E
 }
 
 /** The record keeps a stamp, so that no earlier version brings the resource back. */
-function removal(sighting: Sighting, record: ResourceRecord | undefined, held: Held | undefined): Decision {
+function removal(sighting: Sighting, record: ResourceRecord | undefined, held: Held | undefined): CopyDecision {
   const { version, time } = sighting.stamp;
   const stamp = version === undefined && time === undefined ? (held?.stamp ?? {}) : sighting.stamp;
   return {

@@ -1,6 +1,6 @@
 import type { ErrorKind, LastnError } from '../../fhir/errors.ts';
 import { type ResourceKey, referenceTo } from '../../fhir/references.ts';
-import { REJECTED_PREFIX } from '../../observations/source/source-state.ts';
+import { REJECTED_PREFIX } from '../../service/source/source-state.ts';
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
 import type { Sighting } from '../source/sighting.ts';
 import { patientOf } from './coverage.ts';

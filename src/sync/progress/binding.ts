@@ -1,7 +1,7 @@
 // A store follows one source, since two sources' Patient/1 are two people.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LastnError } from '../../fhir/errors.ts';
-import { SOURCE_ONLY_TYPES, WRITE_CHECK_MS } from '../../observations/source/source-state.ts';
+import { SOURCE_ONLY_TYPES, WRITE_CHECK_MS } from '../../service/source/source-state.ts';
 import type { Backend } from '../../storage/backend.ts';
 import { storeDeadline } from '../copy/entries.ts';
 import type { SourceSettings } from '../settings.ts';

@@ -1,16 +1,16 @@
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
 import { entriesUnder, setEntry } from '../copy/entries.ts';
-import type { Part } from '../source/lister.ts';
+import type { ListingPart } from '../source/lister.ts';
 import type { Bookmark } from '../source/paging.ts';
 
 const PREFIX = 'source/part/';
 
 interface Entry {
-  readonly part: Part;
+  readonly part: ListingPart;
   readonly place: Bookmark | 'loaded';
 }
 
-export function keyOf({ type, patient = '', category = '' }: Part): string {
+export function keyOf({ type, patient = '', category = '' }: ListingPart): string {
   return `${type}/${patient}/${category}`;
 }
 
@@ -28,30 +28,30 @@ export class LoadedParts {
   }
 
   /** Those of which anything is stored. */
-  get begun(): Part[] {
+  get begun(): ListingPart[] {
     return [...this.entries.values()].map(({ part }) => part);
   }
 
-  has(part: Part): boolean {
+  has(part: ListingPart): boolean {
     return this.entries.get(keyOf(part))?.place === 'loaded';
   }
 
-  bookmarkOf(part: Part): Bookmark | undefined {
+  bookmarkOf(part: ListingPart): Bookmark | undefined {
     const place = this.entries.get(keyOf(part))?.place;
     return place === 'loaded' ? undefined : place;
   }
 
-  async set(part: Part, place: Entry['place']): Promise<void> {
+  async set(part: ListingPart, place: Entry['place']): Promise<void> {
     await setEntry(this.keyValues, PREFIX + keyOf(part), JSON.stringify({ part, place }));
     this.entries.set(keyOf(part), { part, place });
   }
 
   /** Has it loaded again from its start. */
-  async reset(part: Part): Promise<void> {
+  async reset(part: ListingPart): Promise<void> {
     if (this.entries.has(keyOf(part))) await this.set(part, {});
   }
 
-  async forget(part: Part): Promise<void> {
+  async forget(part: ListingPart): Promise<void> {
     await setEntry(this.keyValues, PREFIX + keyOf(part), undefined);
     this.entries.delete(keyOf(part));
   }

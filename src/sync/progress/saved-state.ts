@@ -1,9 +1,9 @@
-import { type SourceState, STATE_KEY } from '../../observations/source/source-state.ts';
+import { type SourceState, STATE_KEY } from '../../service/source/source-state.ts';
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
 import { storeDeadline } from '../copy/entries.ts';
 
 /** The process whose turn it is to follow. */
-export interface Holder {
+export interface TurnHolder {
   readonly id: string;
   /** Processes with the same value can look each other up by `pid`. */
   readonly machine: string;
@@ -16,7 +16,7 @@ export interface Holder {
 
 /** The turn and the progress share one entry, so that a process that has lost the turn can save no progress. */
 export interface SavedState extends SourceState {
-  readonly holder?: Holder;
+  readonly holder?: TurnHolder;
   /** By the source's clock. All that was committed before this is stored, for the parts that are loaded. */
   readonly since?: number;
   /** The Group whose members were last followed. */

@@ -7,7 +7,7 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LastnError } from '../../fhir/errors.ts';
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
-import { type Holder, readState, type SavedState, swapState } from './saved-state.ts';
+import { readState, type SavedState, swapState, type TurnHolder } from './saved-state.ts';
 
 const LEASE_MS = 15_000;
 const BEATS_A_LEASE = 5;
@@ -47,7 +47,7 @@ export class Turn {
   static async take(keyValues: KeyValueStore, request: TurnRequest): Promise<Turn> {
     const { lends, signal, leaseMs = LEASE_MS } = request;
     const lookMs = leaseMs / LOOKS_A_LEASE;
-    const me: Holder = { id: randomUUID(), machine: thisMachine(), pid: process.pid, lends, beat: 0 };
+    const me: TurnHolder = { id: randomUUID(), machine: thisMachine(), pid: process.pid, lends, beat: 0 };
     let watched: { beat: string; since: number } | undefined;
     for (;;) {
       signal.throwIfAborted();
@@ -110,7 +110,7 @@ export class Turn {
     await this.update((state) => ({ ...state, holder: undefined })).catch(() => {});
   }
 
-  private update(change: (state: SavedState, holder: Holder) => SavedState): Promise<void> {
+  private update(change: (state: SavedState, holder: TurnHolder) => SavedState): Promise<void> {
     const saved = this.saving.then(async () => {
       for (;;) {
         // Read each time, since a write that failed may have been applied all the same.
@@ -149,7 +149,7 @@ function thisMachine(): string {
   }
 }
 
-function isDead({ machine, pid }: Holder): boolean {
+function isDead({ machine, pid }: TurnHolder): boolean {
   if (machine !== thisMachine()) return false;
   try {
     // Signal 0 only asks whether the process exists.

@@ -6,7 +6,7 @@ import { readClientKey } from '../../oauth/client-key.ts';
 import type { Credentials, SourceSettings } from '../settings.ts';
 import { parsedOrNull } from './failures.ts';
 import { isAsSafe, SourceHttp, type Tokens } from './http.ts';
-import { type Pace, waitAskedBy } from './pace.ts';
+import { type SourcePace, waitAskedBy } from './pace.ts';
 import { DECLINED, hasStatus, SourceError } from './source-error.ts';
 
 type Client = Exclude<Credentials, { kind: 'bearer' | 'file' }>;
@@ -19,7 +19,7 @@ export function clientOf(client: Client): OAuthCredentials {
 
 export async function tokensFor(
   settings: SourceSettings,
-  pace: Pace,
+  pace: SourcePace,
   signal: AbortSignal,
 ): Promise<Tokens | undefined> {
   const { credentials } = settings;

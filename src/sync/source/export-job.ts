@@ -5,9 +5,9 @@ import { invalid, LastnError } from '../../fhir/errors.ts';
 import { isObject, type JsonObject } from '../../fhir/json.ts';
 import { type Line, linesOf } from '../../import/files/lines.ts';
 import { inBatches } from '../../storage/batches.ts';
-import { Pipeline } from '../pipeline.ts';
+import { Pipeline } from '../concurrency.ts';
 import { errorsIn, isWebPage, notJson, parsedOrNull } from './failures.ts';
-import { isAsSafe, type Reply } from './http.ts';
+import { isAsSafe, type SourceReply } from './http.ts';
 import { withOnePort } from './links.ts';
 import { spoken, waitAskedBy } from './pace.ts';
 import { nextLinkOf } from './page.ts';
@@ -96,7 +96,7 @@ async function whenDone(source: Source, url: URL): Promise<JsonObject> {
   const what = 'a request for the status of its export';
   const { exportWaitMs } = source.settings;
   let progress = { text: '', since: performance.now() };
-  const read = async (reply: Reply): Promise<JsonObject | number> => {
+  const read = async (reply: SourceReply): Promise<JsonObject | number> => {
     const text = await reply.text();
     const manifest = parsedOrNull(text);
     if (reply.status === 202) {

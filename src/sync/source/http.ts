@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { DAY } from '../../fhir/dates.ts';
 import type { SourceSettings } from '../settings.ts';
 import { httpFailure } from './failures.ts';
-import type { Pace } from './pace.ts';
+import type { SourcePace } from './pace.ts';
 import { SourceError } from './source-error.ts';
 
 export interface Tokens {
@@ -25,7 +25,7 @@ export interface Ask {
   readonly attempts?: number;
 }
 
-export interface Reply {
+export interface SourceReply {
   /** Where it came from, after any redirects. */
   readonly url: URL;
   readonly status: number;
@@ -52,12 +52,12 @@ export class SourceHttp {
   constructor(
     private readonly settings: SourceSettings,
     readonly tokens: Tokens | undefined,
-    readonly pace: Pace,
+    readonly pace: SourcePace,
     readonly signal: AbortSignal,
   ) {}
 
   /** `read` gets a 2xx reply, and runs again if the body fails or it throws a transient error. */
-  get<T>(ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+  get<T>(ask: Ask, read: (reply: SourceReply) => Promise<T>): Promise<T> {
     return this.retrying(ask, () => this.once(ask, read));
   }
 
@@ -84,7 +84,7 @@ export class SourceHttp {
     }
   }
 
-  private async once<T>(ask: Ask, read: (reply: Reply) => Promise<T>): Promise<T> {
+  private async once<T>(ask: Ask, read: (reply: SourceReply) => Promise<T>): Promise<T> {
     const { settings, tokens, pace, signal } = this;
     signal.throwIfAborted();
     await pace.admit(signal);
@@ -135,7 +135,7 @@ class Exchange {
     signal.addEventListener('abort', this.abort);
   }
 
-  async open(token: string | undefined, pace: Pace): Promise<Response> {
+  async open(token: string | undefined, pace: SourcePace): Promise<Response> {
     const { what, mayLeaveOrigin, withoutToken } = this.ask;
     const { outbound, url: base } = this.settings;
     const plain = { accept: 'application/fhir+json, application/json;q=0.9', ...this.ask.headers };

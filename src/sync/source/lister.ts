@@ -1,11 +1,11 @@
-import type { Page } from './page.ts';
-import type { Question } from './paging.ts';
-import type { Listing, Searcher, SearchRequest, Visit } from './search.ts';
+import type { SourcePage } from './page.ts';
+import type { PagingQuestion } from './paging.ts';
+import type { SourceListing, SourceSearch, SourceSearcher, Visit } from './search.ts';
 import type { Source } from './source.ts';
 import { DECLINED, hasStatus, MALFORMED } from './source-error.ts';
 
 /** As much of the source as one search covers. */
-export interface Part {
+export interface ListingPart {
   readonly type: string;
   readonly patient?: string;
   readonly category?: string;
@@ -15,15 +15,15 @@ export interface Part {
 export const USUAL_CATEGORIES = `vital-signs laboratory social-history survey exam imaging procedure therapy activity
   sdoh functional-status disability-status cognitive-status clinical-test core-characteristics`.split(/\s+/);
 
-type Start = Pick<SearchRequest, 'since' | 'resume'>;
+type Start = Pick<SourceSearch, 'since' | 'resume'>;
 
-const WHOLE: Listing = { whole: true };
+const WHOLE: SourceListing = { whole: true };
 
-function isEmpty({ sightings, next }: Page): boolean {
+function isEmpty({ sightings, next }: SourcePage): boolean {
   return sightings.length === 0 && !next;
 }
 
-function together(listings: readonly Listing[]): Listing {
+function together(listings: readonly SourceListing[]): SourceListing {
   return { whole: listings.every(({ whole }) => whole) };
 }
 
@@ -44,11 +44,11 @@ export class Lister {
 
   constructor(
     private readonly source: Source,
-    private readonly searcher: Searcher,
+    private readonly searcher: SourceSearcher,
     private readonly warn: (message: string) => void,
   ) {}
 
-  history(type: string, since: number, visit: Visit): Promise<Listing> {
+  history(type: string, since: number, visit: Visit): Promise<SourceListing> {
     return this.searcher.search({ type, since, history: true }, visit);
   }
 
@@ -62,7 +62,7 @@ export class Lister {
     return this.source.capabilities.hasLastUpdated(type) && this.timeWorks.get(type) !== false;
   }
 
-  async list(part: Part, visit: Visit, from: Start = {}): Promise<Listing> {
+  async list(part: ListingPart, visit: Visit, from: Start = {}): Promise<SourceListing> {
     const { type, patient, category } = part;
     if (type === 'Patient' && patient) {
       const { sighting, clock } = await this.source.read({ type, id: patient });
@@ -71,7 +71,7 @@ export class Lister {
       await visit({ sightings, next: undefined, total: undefined, size: 1, clock });
       return WHOLE;
     }
-    const search = (each: string | undefined): Promise<Listing> =>
+    const search = (each: string | undefined): Promise<SourceListing> =>
       each === category
         ? this.search(part, from, visit)
         : // One bookmark cannot stand for several searches.
@@ -79,7 +79,7 @@ export class Lister {
     if (!patient || category) return search(category);
 
     if (this.demanded) {
-      const listings: Listing[] = [];
+      const listings: SourceListing[] = [];
       for (const each of this.demanded) listings.push(await search(each));
       return together(listings);
     }
@@ -92,8 +92,8 @@ export class Lister {
     }
   }
 
-  private async search({ type, patient, category }: Part, from: Start, visit: Visit): Promise<Listing> {
-    const listings: Listing[] = [];
+  private async search({ type, patient, category }: ListingPart, from: Start, visit: Visit): Promise<SourceListing> {
+    const listings: SourceListing[] = [];
     for (const prefix of patient ? this.prefixes : ['']) {
       const question = { type, query: { patient: patient && prefix + patient, category } };
       let found = false;
@@ -115,7 +115,7 @@ export class Lister {
   }
 
   /** Until that is known, it takes the newest resource that the question finds, and asks for it by its time. */
-  private async mayAskByTime(question: Question): Promise<boolean> {
+  private async mayAskByTime(question: PagingQuestion): Promise<boolean> {
     const { type, query } = question;
     const known = this.timeWorks.get(type);
     if (known !== undefined) return known;
@@ -137,8 +137,11 @@ export class Lister {
     return works;
   }
 
-  private async byUsualCategories(search: (category: string) => Promise<Listing>, refusal: unknown): Promise<Listing> {
-    const listings = new Map<string, Listing>();
+  private async byUsualCategories(
+    search: (category: string) => Promise<SourceListing>,
+    refusal: unknown,
+  ): Promise<SourceListing> {
+    const listings = new Map<string, SourceListing>();
     for (const category of USUAL_CATEGORIES) {
       try {
         listings.set(category, await search(category));

@@ -7,7 +7,7 @@ const NOTABLE_WAIT_MS = 5000;
 const EPOCH_SECONDS = 1e9;
 
 /** Spaces out all of one follower's requests, and holds them all back while the source asks for that. */
-export class Pace {
+export class SourcePace {
   /** How many requests have gone out. */
   sent = 0;
   /** When those of the last second went out. */

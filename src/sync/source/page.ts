@@ -2,12 +2,12 @@ import { listOf, numberOf, objectOf, objectsOf, textOf } from '../../fhir/elemen
 import type { LastnError } from '../../fhir/errors.ts';
 import type { JsonObject } from '../../fhir/json.ts';
 import { errorsIn, notJson } from './failures.ts';
-import type { Reply } from './http.ts';
+import type { SourceReply } from './http.ts';
 import { idOrDigest, readJson, type Sighting, sightingOf, timeOf } from './sighting.ts';
 import { SourceError } from './source-error.ts';
 
 /** One Bundle of a search or a history. */
-export interface Page {
+export interface SourcePage {
   readonly sightings: readonly Sighting[];
   readonly next: string | undefined;
   /** Of the whole listing. One that could be just the count of this page is left out. */
@@ -26,14 +26,14 @@ const PARTIAL = ['incomplete', 'too-costly', 'timeout', 'throttled'];
 const STUB = ['resourceType', 'id', 'meta'];
 
 /** The earliest of the times that a reply gives for itself, since a proxy's `Date` may come from another clock. */
-export function clockOf({ headers, waitedMs }: Reply, bundle?: JsonObject): number | undefined {
+export function clockOf({ headers, waitedMs }: SourceReply, bundle?: JsonObject): number | undefined {
   const date = Date.parse(headers.get('date') ?? '');
   const times = [date, timeOf(objectOf(bundle?.meta)?.lastUpdated), timeOf(bundle?.timestamp)];
   const known = times.filter((time): time is number => Number.isFinite(time));
   return known.length > 0 ? Math.floor(Math.min(...known) - waitedMs) : undefined;
 }
 
-export async function readPage(reply: Reply, type: string, what: string): Promise<Page> {
+export async function readPage(reply: SourceReply, type: string, what: string): Promise<SourcePage> {
   const text = await reply.text();
   const { value: bundle, fault } = readJson(text);
   if (!bundle) throw notJson(what, text);

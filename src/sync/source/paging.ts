@@ -1,9 +1,9 @@
 // One reading of a search or a history. It survives expired pages, and leaves out the options that the source refuses.
 import { formatInstant } from '../../fhir/dates.ts';
-import type { Page } from './page.ts';
-import type { Query, Source } from './source.ts';
+import type { SourcePage } from './page.ts';
+import type { Source, SourceQuery } from './source.ts';
 import { ABSENT, DECLINED, hasStatus, MALFORMED } from './source-error.ts';
-import type { Window } from './windows.ts';
+import type { ListingWindow } from './windows.ts';
 
 /** How far a paged search has come. It is plain data, so that it can be saved. */
 export interface Bookmark {
@@ -17,14 +17,14 @@ export interface Bookmark {
   readonly unordered?: boolean;
 }
 
-export interface Question extends Window {
+export interface PagingQuestion extends ListingWindow {
   readonly type: string;
-  readonly query?: Query;
+  readonly query?: SourceQuery;
   readonly history?: boolean;
 }
 
 export interface Step {
-  readonly page: Page;
+  readonly page: SourcePage;
   readonly bookmark: Bookmark;
   /** The pages expired, and this is the first one again. */
   readonly startsOver: boolean;
@@ -36,18 +36,18 @@ const RESTARTS_WITHOUT_PROGRESS = 3;
 /** The largest page of the strictest servers. */
 const MODEST_COUNT = 100;
 
-export function nameOf({ type, history }: Question): string {
+export function nameOf({ type, history }: PagingQuestion): string {
   return history ? `a request for the history of ${type}s` : `a search for ${type}s`;
 }
 
 export class Pager {
   /** For each kind of listing, the first of `choicesFor` that worked. */
-  private readonly accepted = new Map<string, Query>();
+  private readonly accepted = new Map<string, SourceQuery>();
 
   constructor(private readonly source: Source) {}
 
   /** Without `options`, it uses the best that the source accepts. */
-  async *read(question: Question, options?: Query, from: Bookmark = {}): AsyncGenerator<Step> {
+  async *read(question: PagingQuestion, options?: SourceQuery, from: Bookmark = {}): AsyncGenerator<Step> {
     let bookmark = from;
     for (let [stalls, startsOver] = [0, false]; ; ) {
       const before = bookmark.reached;
@@ -70,12 +70,12 @@ export class Pager {
     }
   }
 
-  usualOptions(question: Question): Query {
+  usualOptions(question: PagingQuestion): SourceQuery {
     return this.accepted.get(nameOf(question)) ?? {};
   }
 
   /** The first page alone. Undefined if the source declines these options. */
-  async peek(question: Question, options: Query): Promise<Page | undefined> {
+  async peek(question: PagingQuestion, options: SourceQuery): Promise<SourcePage | undefined> {
     try {
       return await this.source.page(this.urlOf(question, options), question.type, nameOf(question));
     } catch (error) {
@@ -85,10 +85,10 @@ export class Pager {
   }
 
   private async *pages(
-    question: Question,
-    given: Query | undefined,
+    question: PagingQuestion,
+    given: SourceQuery | undefined,
     { next, reached }: Bookmark,
-  ): AsyncGenerator<{ page: Page; sorted: boolean }> {
+  ): AsyncGenerator<{ page: SourcePage; sorted: boolean }> {
     const [{ type }, what] = [question, nameOf(question)];
     if (next) {
       // The bookmark already knows whether these are in order.
@@ -115,7 +115,7 @@ export class Pager {
     }
   }
 
-  private choicesFor({ type, history }: Question): Query[] {
+  private choicesFor({ type, history }: PagingQuestion): SourceQuery[] {
     const { settings, capabilities } = this.source;
     const counts = [...new Set([settings.pageSize, Math.min(settings.pageSize, MODEST_COUNT)])];
     const sorts = !history && capabilities.hasLastUpdated(type) ? ['_lastUpdated', undefined] : [undefined];
@@ -123,7 +123,7 @@ export class Pager {
     return [...(history ? [] : [{ ...choices[0], _total: 'accurate' }]), ...choices, {}];
   }
 
-  private urlOf({ type, query, history, since, until }: Question, options: Query): URL {
+  private urlOf({ type, query, history, since, until }: PagingQuestion, options: SourceQuery): URL {
     const from = since === undefined ? undefined : formatInstant(since);
     if (history) return this.source.url(`${type}/_history`, { _since: from, ...options });
     const url = this.source.url(type, { ...query, _lastUpdated: from && `ge${from}`, ...options });
@@ -132,7 +132,7 @@ export class Pager {
   }
 }
 
-function advance(before: Bookmark, page: Page, sorted: boolean): Bookmark {
+function advance(before: Bookmark, page: SourcePage, sorted: boolean): Bookmark {
   const began = before.began ?? page.clock;
   const place = { next: page.next, began };
   // HAPI fixes the ids of its pages but reads their content anew, so a resource that changed since is out of order.

@@ -1,20 +1,20 @@
 // The one check of a listing, for searches and histories alike. A listing is whole if nothing fell between its pages
 // (tally.ts) and no limit cut off its end. Where either is in doubt, it is read again in another way.
 import type { ResourceKey } from '../../fhir/references.ts';
-import type { Page } from './page.ts';
-import { type Bookmark, nameOf, Pager, type Question } from './paging.ts';
+import type { SourcePage } from './page.ts';
+import { type Bookmark, nameOf, Pager, type PagingQuestion } from './paging.ts';
 import type { Sighting } from './sighting.ts';
-import type { Query, Source } from './source.ts';
+import type { Source, SourceQuery } from './source.ts';
 import { DECLINED, hasStatus } from './source-error.ts';
 import { Tally } from './tally.ts';
-import { divide, holds, type Window } from './windows.ts';
+import { divide, holds, type ListingWindow } from './windows.ts';
 
-export interface Listing {
+export interface SourceListing {
   /** False where no way of asking gave evidence that it is whole. */
   readonly whole: boolean;
 }
 
-export interface SearchRequest extends Question {
+export interface SourceSearch extends PagingQuestion {
   /** Where an earlier process stopped, and what it stored. */
   readonly resume?: {
     readonly bookmark: Bookmark;
@@ -23,7 +23,7 @@ export interface SearchRequest extends Question {
 }
 
 /** A resource may come more than once. The pages of the first reading come with a bookmark, and later ones as `again`. */
-export type Visit = (page: Page & { readonly again?: boolean }, bookmark?: Bookmark) => Promise<void>;
+export type Visit = (page: SourcePage & { readonly again?: boolean }, bookmark?: Bookmark) => Promise<void>;
 
 /**
  * - `skipped`: something may have fallen between two pages.
@@ -46,7 +46,7 @@ interface Course {
   readonly visit: Visit;
   readonly divides: boolean;
   /** Those that are still to be listed, the earliest last. */
-  readonly windows: Window[];
+  readonly windows: ListingWindow[];
   firstLength?: number;
   found: number;
   /** The lengths of listings that were believed only because nothing showed a limit there. */
@@ -58,7 +58,7 @@ const MOST_READINGS = 5;
 /** The source does not keep to the windows that it is asked for. */
 class UnkeptWindow extends Error {}
 
-export class Searcher {
+export class SourceSearcher {
   readonly pager: Pager;
   /** For each kind of listing, the most entries seen in one page and in one listing. No limit is lower. */
   private readonly records = new Map<string, { page: number; listing: number }>();
@@ -68,7 +68,7 @@ export class Searcher {
     this.pager = new Pager(source);
   }
 
-  async search(request: SearchRequest, visit: Visit): Promise<Listing> {
+  async search(request: SourceSearch, visit: Visit): Promise<SourceListing> {
     const divides = !request.history && this.source.capabilities.hasLastUpdated(request.type);
     try {
       return { whole: await this.run(request, visit, divides) };
@@ -80,7 +80,7 @@ export class Searcher {
     }
   }
 
-  private async run(request: SearchRequest, visit: Visit, divides: boolean): Promise<boolean> {
+  private async run(request: SourceSearch, visit: Visit, divides: boolean): Promise<boolean> {
     const course: Course = { visit, divides, windows: [], found: 0, believed: new Set() };
     let whole = await this.list(request, course);
     // The latest window comes last, since that is where a resource moves when it is updated.
@@ -97,10 +97,10 @@ export class Searcher {
   }
 
   /** True if it is whole, or else has left that to smaller windows. */
-  private async list(request: SearchRequest, course: Course): Promise<boolean> {
+  private async list(request: SourceSearch, course: Course): Promise<boolean> {
     const tally = new Tally(request.history === true);
     try {
-      let options: Query | undefined;
+      let options: SourceQuery | undefined;
       let before = 0;
       for (let readings = 1; ; readings++) {
         const finding = await this.read(request, options, tally, course);
@@ -131,8 +131,8 @@ export class Searcher {
 
   /** One more reading, and what it leaves in doubt. */
   private async read(
-    request: SearchRequest,
-    options: Query | undefined,
+    request: SourceSearch,
+    options: SourceQuery | undefined,
     tally: Tally,
     course: Course,
   ): Promise<Finding> {
@@ -174,13 +174,13 @@ export class Searcher {
     return this.checkEnd(request, tally, last?.latest);
   }
 
-  private async hasGrown(request: SearchRequest, tally: Tally): Promise<boolean> {
+  private async hasGrown(request: SourceSearch, tally: Tally): Promise<boolean> {
     const page = await this.pager.peek(request, { _count: '1' });
     return !!page?.sightings.some((sighting) => tally.isRecent(sighting));
   }
 
   /** Asks for one entry from the other end. The answer also shows whether the source says when there is more. */
-  private async checkEnd(request: SearchRequest, tally: Tally, latest: number | undefined): Promise<Finding> {
+  private async checkEnd(request: SourceSearch, tally: Tally, latest: number | undefined): Promise<Finding> {
     const { pager, withoutReverse } = this;
     const { _sort, _total } = pager.usualOptions(request);
     const reverses = !request.history && !withoutReverse.has(request.type);
@@ -202,7 +202,7 @@ export class Searcher {
 
   /** For a source that gave no sign of more, even when asked for everything. `counted` is what it gave before. */
   private async endsThere(
-    request: SearchRequest,
+    request: SourceSearch,
     length: number,
     counted: number,
     { cutsSilently }: Finding,
@@ -220,14 +220,18 @@ export class Searcher {
   }
 
   /** Pages that end at other places, and every other time in the order of ids, which has no ties. */
-  private otherPages({ history }: SearchRequest, { reading }: Tally, readings: number): Query {
+  private otherPages({ history }: SourceSearch, { reading }: Tally, readings: number): SourceQuery {
     const size = reading.largestPage || this.source.settings.pageSize;
     const _count = String(size > 2 ? size - 1 : size + 1);
     return { _count, _sort: history || readings % 2 === 0 ? undefined : '_id' };
   }
 }
 
-function windowsFor(request: Window, { doubt, tail }: Finding, { times, size, reading }: Tally): Window[] | undefined {
+function windowsFor(
+  request: ListingWindow,
+  { doubt, tail }: Finding,
+  { times, size, reading }: Tally,
+): ListingWindow[] | undefined {
   // A resource without a time would be in no window.
   if (times.length < size) return undefined;
   if (tail !== undefined && times.some((time) => time < tail && holds(request, time))) {

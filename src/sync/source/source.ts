@@ -3,15 +3,15 @@ import type { ResourceKey } from '../../fhir/references.ts';
 import type { SourceSettings } from '../settings.ts';
 import { Capabilities } from './capabilities.ts';
 import { notJson, parsedOrNull } from './failures.ts';
-import { type Reply, SourceHttp } from './http.ts';
+import { SourceHttp, type SourceReply } from './http.ts';
 import { rebase } from './links.ts';
-import type { Pace } from './pace.ts';
-import { clockOf, type Page, readPage } from './page.ts';
+import type { SourcePace } from './pace.ts';
+import { clockOf, readPage, type SourcePage } from './page.ts';
 import { linksOf, retiredPatient } from './patient-links.ts';
 import { readJson, type Sighting, sightingOf } from './sighting.ts';
 import { ABSENT, DECLINED, hasStatus, SourceError } from './source-error.ts';
 
-export type Query = Readonly<Record<string, string | undefined>>;
+export type SourceQuery = Readonly<Record<string, string | undefined>>;
 
 /** HAPI otherwise answers a repeated search from a cache, for a minute. */
 const FRESH = { 'cache-control': 'no-cache' };
@@ -27,7 +27,7 @@ export class Source {
   ) {}
 
   /** Throws what keeps the URL from being a FHIR server that we may ask. */
-  static async connect(settings: SourceSettings, pace: Pace, signal: AbortSignal): Promise<Source> {
+  static async connect(settings: SourceSettings, pace: SourcePace, signal: AbortSignal): Promise<Source> {
     // The OAuth library takes a while to load, and an open source does not need it.
     const tokens = settings.credentials && (await (await import('./credentials.ts')).tokensFor(settings, pace, signal));
     const http = new SourceHttp(settings, tokens, pace, signal);
@@ -80,7 +80,7 @@ export class Source {
     return [...new Set([this.settings.url, this.capabilities.ownBase ?? this.settings.url])];
   }
 
-  url(path: string, query: Query = {}): URL {
+  url(path: string, query: SourceQuery = {}): URL {
     const url = new URL(`${this.settings.url}/${path}`);
     for (const [name, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(name, value);
     return url;
@@ -93,7 +93,7 @@ export class Source {
   /** One resource as it stands now, as a page of one. It counts as deleted only on the source's own 404 or 410. */
   async read({ type, id }: ResourceKey): Promise<{ sighting: Sighting; clock?: number }> {
     const what = `a read of one ${type}`;
-    const read = async (reply: Reply): Promise<{ sighting: Sighting; clock?: number }> => {
+    const read = async (reply: SourceReply): Promise<{ sighting: Sighting; clock?: number }> => {
       const text = await reply.text();
       const { value, fault } = readJson(text);
       if (!value) throw notJson(what, text);
@@ -128,17 +128,17 @@ export class Source {
   }
 
   /** Its `next` is ready to be called. */
-  async page(url: URL, type: string, what: string): Promise<Page> {
+  async page(url: URL, type: string, what: string): Promise<SourcePage> {
     const page = await this.http.get({ url, what, headers: FRESH }, (reply) => readPage(reply, type, what));
     return { ...page, next: page.next && this.link(page.next, url).href };
   }
 
   /** Each page is fetched while the caller works on the one before it. */
-  async *pages(first: URL, type: string, what: string): AsyncGenerator<Page> {
+  async *pages(first: URL, type: string, what: string): AsyncGenerator<SourcePage> {
     const passed = new Set<string>();
-    let coming: Promise<Page> | undefined = this.page(first, type, what);
+    let coming: Promise<SourcePage> | undefined = this.page(first, type, what);
     while (coming) {
-      const page: Page = await coming;
+      const page: SourcePage = await coming;
       // A server may use one link for every page, so only the same link after the same entry is a circle.
       const place = `${page.sightings[0]?.id} ${page.sightings[0]?.stamp.version} ${page.next}`;
       if (passed.has(place)) throw new SourceError(`The pages of ${what} lead in a circle.`);

@@ -1,14 +1,14 @@
 // Counts what the pages of a listing held, to tell whether they skipped anything. No I/O happens here.
 import type { ResourceKey } from '../../fhir/references.ts';
 import { KeySet } from '../key-set.ts';
-import type { Page } from './page.ts';
+import type { SourcePage } from './page.ts';
 import { idOrDigest, type Sighting } from './sighting.ts';
 
 /** A resource's mark is the last reading that had it, times this, plus its place in that reading. */
 const PLACES = 2 ** 32;
 
 /** One reading of a listing, from its first page to its last. */
-export class Reading {
+export class TallyReading {
   pages = 0;
   /** Entries of whatever type, in all pages and in the largest. */
   length = 0;
@@ -32,7 +32,7 @@ export class Reading {
 
 /** All the readings of one listing. */
 export class Tally {
-  reading = new Reading();
+  reading = new TallyReading();
   /** When each distinct resource was last updated, where the source says. */
   readonly times: number[] = [];
   /** How many the listing had when its first page was made. */
@@ -44,7 +44,7 @@ export class Tally {
   private readonly seen = new KeySet();
   private readings = 1;
   private isBlank = true;
-  private previous: Reading | undefined;
+  private previous: TallyReading | undefined;
   private agreements = 0;
 
   /** A history only grows, and lists versions where a search lists resources. */
@@ -62,7 +62,7 @@ export class Tally {
     }
   }
 
-  add(page: Page): void {
+  add(page: SourcePage): void {
     const { reading, isBlank } = this;
     if (isBlank) {
       this.total = page.total;
@@ -129,7 +129,7 @@ export class Tally {
   again({ brokeOff = false } = {}): void {
     this.agreements = !brokeOff && this.agrees ? this.agreements + 1 : 0;
     this.previous = brokeOff ? undefined : this.reading;
-    this.reading = new Reading();
+    this.reading = new TallyReading();
     this.readings++;
   }
 

@@ -2,7 +2,7 @@
 // one that has room to spare was not cut off.
 
 /** From `since` up to but not including `until`, by the source's clock. */
-export interface Window {
+export interface ListingWindow {
   readonly since?: number;
   readonly until?: number;
   /** How many resources the listing that was divided had in it. */
@@ -16,7 +16,12 @@ const FILL = 0.8;
  * The windows in order, given the times of the resources seen so far. Undefined where they cannot be told apart.
  * For a listing that may be `cut`, a single time is set apart too, so that what lies beyond it comes into view.
  */
-export function divide(whole: Window, times: readonly number[], pageSize: number, cut: boolean): Window[] | undefined {
+export function divide(
+  whole: ListingWindow,
+  times: readonly number[],
+  pageSize: number,
+  cut: boolean,
+): ListingWindow[] | undefined {
   const sorted = Float64Array.from(times.filter((time) => holds(whole, time))).sort();
   const edges: number[] = [];
   for (let [start, tie] = [0, 0]; tie < sorted.length; ) {
@@ -42,6 +47,6 @@ export function divide(whole: Window, times: readonly number[], pageSize: number
   });
 }
 
-export function holds({ since = -Infinity, until = Infinity }: Window, time: number): boolean {
+export function holds({ since = -Infinity, until = Infinity }: ListingWindow, time: number): boolean {
   return time >= since && time < until;
 }

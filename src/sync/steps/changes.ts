@@ -1,8 +1,8 @@
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce } from '../concurrency.ts';
 import { KeySet } from '../key-set.ts';
 import { keyOf } from '../progress/loaded-parts.ts';
-import type { Part } from '../source/lister.ts';
-import type { Page } from '../source/page.ts';
+import type { ListingPart } from '../source/lister.ts';
+import type { SourcePage } from '../source/page.ts';
 import { DECLINED, hasStatus, MALFORMED } from '../source/source-error.ts';
 import type { Refusals, Work } from './work.ts';
 
@@ -108,11 +108,11 @@ export class Changes {
     const refusals = this.timeRefusals.get(type) ?? 0;
     const since = this.hasLastUpdated(type) ? pass.from : undefined;
     let refused = false;
-    const visit = async (page: Page): Promise<void> => {
+    const visit = async (page: SourcePage): Promise<void> => {
       note(pass, page);
       await copy.take(page.sightings, { from: 'listing' });
     };
-    const list = async (part: Part): Promise<void> => {
+    const list = async (part: ListingPart): Promise<void> => {
       const { whole } = await lister.list(part, visit, { since }).catch(async (error) => {
         if (since === undefined || !hasStatus(error, MALFORMED)) throw error;
         const listing = await lister.list(part, visit);
@@ -122,7 +122,7 @@ export class Changes {
       if (!whole) await turn.oweVerification();
       this.readAt.set(keyOf(part), performance.now());
     };
-    const readAt = (part: Part): number => this.readAt.get(keyOf(part)) ?? 0;
+    const readAt = (part: ListingPart): number => this.readAt.get(keyOf(part)) ?? 0;
     const loaded = copy.coverage
       .parts(type)
       .filter((part) => parts.has(part))
@@ -139,7 +139,7 @@ export class Changes {
   }
 }
 
-function note(pass: Pass, { clock, sightings }: Page): void {
+function note(pass: Pass, { clock, sightings }: SourcePage): void {
   if (clock !== undefined) pass.clock = Math.min(pass.clock ?? clock, clock);
   for (const { stamp, resource } of sightings) {
     pass.latest = Math.max(pass.latest, stamp.time ?? Infinity);

@@ -4,12 +4,12 @@ import { createHash } from 'node:crypto';
 import { HOUR } from '../../fhir/dates.ts';
 import { isId } from '../../fhir/references.ts';
 import type { KeyValueStore } from '../../storage/key-value-store.ts';
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce } from '../concurrency.ts';
 import { patientOf } from '../copy/coverage.ts';
 import { setEntry, storeDeadline } from '../copy/entries.ts';
 import { KeySet } from '../key-set.ts';
 import { download, EXPORTED_TYPES, type Manifest, manifestOf, startExport } from '../source/export-job.ts';
-import type { Part } from '../source/lister.ts';
+import type { ListingPart } from '../source/lister.ts';
 import { Pager } from '../source/paging.ts';
 import type { Sighting } from '../source/sighting.ts';
 import { hasStatus, SourceError } from '../source/source-error.ts';
@@ -145,7 +145,7 @@ export class Exports {
     return exported;
   }
 
-  private async markLoaded(exported: Exported, covered: readonly Part[]): Promise<void> {
+  private async markLoaded(exported: Exported, covered: readonly ListingPart[]): Promise<void> {
     const { turn, parts, reporter } = this.work;
     const { manifest, patients, counts } = exported;
     const doubt = await this.doubtOf(exported);

@@ -1,4 +1,4 @@
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce } from '../concurrency.ts';
 import { startExport } from '../source/export-job.ts';
 import { knownMembers } from '../source/group.ts';
 import type { Source } from '../source/source.ts';

@@ -1,10 +1,9 @@
 // The load by search, of every part that is not yet loaded: all at first, and later those of patients who join.
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce, Pipeline } from '../concurrency.ts';
 import { Coverage, DEFINITION, patientOf } from '../copy/coverage.ts';
 import { heldBy } from '../copy/stamps.ts';
-import { Pipeline } from '../pipeline.ts';
-import type { Part } from '../source/lister.ts';
-import type { SearchRequest, Visit } from '../source/search.ts';
+import type { ListingPart } from '../source/lister.ts';
+import type { SourceSearch, Visit } from '../source/search.ts';
 import { DECLINED, hasStatus, SourceError } from '../source/source-error.ts';
 import type { Refusals, Work } from './work.ts';
 
@@ -12,7 +11,7 @@ const SAVE_EVERY_MS = 1000;
 
 export async function load(work: Work): Promise<Refusals> {
   const { copy, parts, reporter, types } = work;
-  const unloaded = (): Part[] => copy.coverage.parts(...types).filter((part) => !parts.has(part));
+  const unloaded = (): ListingPart[] => copy.coverage.parts(...types).filter((part) => !parts.has(part));
   const refusals: Refusals = new Map();
   let count = 0;
   const counted = (more: number): void => {
@@ -38,7 +37,7 @@ export async function load(work: Work): Promise<Refusals> {
   return refusals;
 }
 
-async function loadPart(work: Work, part: Part, counted: (more: number) => void): Promise<void> {
+async function loadPart(work: Work, part: ListingPart, counted: (more: number) => void): Promise<void> {
   const { source, lister, copy, parts, turn, reporter } = work;
   const pipeline = new Pipeline();
   let wasSkipped = false;
@@ -78,7 +77,10 @@ async function loadPart(work: Work, part: Part, counted: (more: number) => void)
   await parts.set(part, 'loaded');
 }
 
-async function* storedOf({ copy }: Work, { type, category }: Part): NonNullable<SearchRequest['resume']>['stored'] {
+async function* storedOf(
+  { copy }: Work,
+  { type, category }: ListingPart,
+): NonNullable<SourceSearch['resume']>['stored'] {
   const coverage = new Coverage(undefined, category ? [category] : undefined);
   for await (const records of copy.records(type)) {
     yield records.flatMap((record) => {

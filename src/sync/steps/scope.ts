@@ -1,12 +1,12 @@
 // Keeps what is stored in step with whom and what the settings and the Group say to follow.
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce } from '../concurrency.ts';
 import { COPIED_TYPES, type Coverage } from '../copy/coverage.ts';
 import { keyOf } from '../progress/loaded-parts.ts';
-import type { Part } from '../source/lister.ts';
+import type { ListingPart } from '../source/lister.ts';
 import { SourceError } from '../source/source-error.ts';
 import { ALLOW_DELETES, type Work } from './work.ts';
 
-export function checkNotNarrower(coverage: Coverage, begun: readonly Part[]): void {
+export function checkNotNarrower(coverage: Coverage, begun: readonly ListingPart[]): void {
   if (begun.every((part) => coverage.includes(part))) return;
   throw new SourceError(
     'The store holds patients or categories that these settings leave out, and would have to remove them. ' +

@@ -1,10 +1,9 @@
 // Compares everything, and mends what differs. It finds what no round can: deletes that no history showed, commits
 // later than the overlap, and a source that has gone back to a backup.
-import { forEachAtOnce } from '../at-once.ts';
+import { forEachAtOnce, Pipeline } from '../concurrency.ts';
 import { DEFINITION, patientOfRecord } from '../copy/coverage.ts';
 import { KeySet } from '../key-set.ts';
-import { Pipeline } from '../pipeline.ts';
-import type { Part } from '../source/lister.ts';
+import type { ListingPart } from '../source/lister.ts';
 import { isDigest } from '../source/sighting.ts';
 import { SourceError } from '../source/source-error.ts';
 import { ALLOW_DELETES, type Work } from './work.ts';
@@ -18,7 +17,7 @@ export async function verify(work: Work): Promise<void> {
     // A patient whom the source refuses is not loaded, and nothing of theirs is judged.
     const all = copy.coverage.parts(...types);
     const unjudged = new Set(all.flatMap((part) => (!parts.has(part) && part.patient) || []));
-    const doubtful: Part[] = [];
+    const doubtful: ListingPart[] = [];
     await forEachAtOnce(
       all.filter(({ patient }) => !patient || !unjudged.has(patient)),
       async (part) => (await compare(work, part, listed)) || doubtful.push(part),
@@ -79,7 +78,7 @@ export function checkFewDeletes({ allowDeletes }: Work, gone: number, stored: nu
   );
 }
 
-function mayBeIncomplete({ type, patient }: Part): SourceError {
+function mayBeIncomplete({ type, patient }: ListingPart): SourceError {
   return new SourceError(
     `The copy may be incomplete. However it is asked, the source's search for ${type}s ends before the total that ` +
       'it states, stops at what looks like a limit, or has pages that shift. Try shorter searches ' +
@@ -89,7 +88,7 @@ function mayBeIncomplete({ type, patient }: Part): SourceError {
 }
 
 /** True if the listing was whole. */
-async function compare({ lister, copy, reporter }: Work, part: Part, listed: KeySet): Promise<boolean> {
+async function compare({ lister, copy, reporter }: Work, part: ListingPart, listed: KeySet): Promise<boolean> {
   const pipeline = new Pipeline();
   const { whole } = await lister
     .list(part, async ({ sightings }) => {

@@ -6,8 +6,8 @@ import { Client } from '@elastic/elasticsearch';
 import type { Database } from 'better-sqlite3';
 import { type Db, MongoClient } from 'mongodb';
 import { onTestFinished } from 'vitest';
-import { openDatabase } from '../../../src/storage/sqlite/driver.ts';
-import { INDEX_TABLE_NAMES } from '../../../src/storage/sqlite/tables.ts';
+import { openDatabase } from '../../../src/storage/sqlite/file/driver.ts';
+import { INDEX_TABLE_NAMES } from '../../../src/storage/sqlite/file/tables.ts';
 import { type BackendKind, type ScratchStore, scratchStore } from '../../support/backends.ts';
 import { readingsIn } from './api.ts';
 

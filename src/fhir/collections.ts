@@ -1,0 +1,33 @@
+import { LRUCache } from 'lru-cache';
+/** Appends to the list that a map holds under a key. */
+export function addTo<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}
+
+/** The items that have equal keys, as lists in the order in which each key first comes. */
+export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
+  const lists = new Map<unknown, Item[]>();
+  for (const item of items) addTo(lists, keyOf(item), item);
+  return [...lists.values()];
+}
+
+const MOST_CHARACTERS = 4_000_000;
+/** What an entry is charged beyond its key, so that tiny keys cannot be countless. */
+const OVERHEAD = 100;
+
+/** Remembers a pure function of a text. Codes and units repeat endlessly, but callers choose them, hence the bound. */
+export function memoize<T>(compute: (key: string) => T): (key: string) => T {
+  const known = new LRUCache<string, { readonly value: T }>({
+    maxSize: MOST_CHARACTERS,
+    sizeCalculation: (_, key) => key.length + OVERHEAD,
+  });
+  return (key) => {
+    const remembered = known.get(key);
+    if (remembered) return remembered.value;
+    const value = compute(key);
+    known.set(key, { value });
+    return value;
+  };
+}

@@ -1,0 +1,94 @@
+// Tells from the index alone which groups of a live answer may differ from the last time, so that only those are loaded.
+import { hash } from 'node:crypto';
+import { parseReference } from '../../fhir/references.ts';
+import { oneOf } from '../../fhir/search/condition.ts';
+import { type AnswerRules, GroupedQuery, type JoinedBuckets } from '../last-n/code-group.ts';
+import type { RequestContext } from '../request-context.ts';
+
+/** What an answer was computed from. */
+export interface Fingerprints {
+  /** Of what every group depends on: the Patient, and the records that are merged with it. */
+  readonly person: string;
+  /** By key. Undefined for a group that depends on more than its newest results, and so is loaded every time. */
+  readonly groups: ReadonlyMap<string, string | undefined>;
+}
+
+/**
+ * Chooses the groups of one answer. It does not see a change of definitions or terminology, nor of older results that
+ * only statistics read, so pass no fingerprints where those may matter.
+ */
+export class ChangedGroups {
+  /** Whether it has chosen every group, for a reason that concerns them all. */
+  choseAll = true;
+  private person = '';
+  private groups = new Map<string, string | undefined>();
+  private chosen = new Map<JoinedBuckets, string>();
+
+  constructor(
+    private readonly before: Fingerprints | undefined,
+    /** Whether the answer shows anything of the members of panels. */
+    private readonly readsMembers: boolean,
+  ) {}
+
+  get fingerprints(): Fingerprints {
+    return { person: this.person, groups: this.groups };
+  }
+
+  /** Whether most groups will be loaded, so that the index had better bring their resources along. */
+  get expectsAll(): boolean {
+    return this.before === undefined;
+  }
+
+  /** It must end before any group is loaded. A Patient that is written later then differs next time. */
+  async readPerson(context: RequestContext, subject: string): Promise<void> {
+    const versionsOf = async (references: readonly string[]): Promise<unknown[]> =>
+      (await context.records(references.flatMap((each) => parseReference(each) ?? []))).map((each) => each?.saved);
+    const [own, person] = await Promise.all([versionsOf([subject]), context.persons.of(subject)]);
+    const others = await versionsOf(person.records.filter((record) => record !== subject));
+    this.person = digestOf([own, person, others]);
+  }
+
+  choose(context: RequestContext, rules: AnswerRules, all: readonly JoinedBuckets[]): JoinedBuckets[] {
+    this.choseAll = this.person !== this.before?.person;
+    [this.groups, this.chosen] = [new Map(), new Map()];
+    const crowded = [...rules.crowded].sort();
+    for (const [i, { key }] of new GroupedQuery(rules, all, () => ({})).groups.entries()) {
+      const group = all[i] as JoinedBuckets;
+      // Which result is current depends on the time, while one is dated ahead.
+      const isAhead = group.members.some(({ hits }) => (hits[0]?.time ?? 0) > context.now);
+      const fingerprint = isAhead ? undefined : digestOf([crowded, group.members.map(contentOf).sort()]);
+      this.groups.set(key, fingerprint);
+      if (this.choseAll || isAhead || fingerprint !== this.before?.groups.get(key)) this.chosen.set(group, key);
+    }
+    return [...this.chosen.keys()];
+  }
+
+  /**
+   * Notes which of the chosen groups have turned out to rest on more than their hits: on the older results of these
+   * labels, or on the members of a panel.
+   */
+  async noteDependencies(
+    context: RequestContext,
+    rules: AnswerRules,
+    searchedFurther: ReadonlySet<string>,
+  ): Promise<void> {
+    const buckets = [...this.chosen.keys()].flatMap(({ members }) => members);
+    const ids = this.readsMembers ? buckets.flatMap(({ hits }) => hits.map(({ id }) => id)) : [];
+    const asked = ids.length > 0 ? rules.selections : [];
+    const panels = await Promise.all(
+      asked.map(({ subject }) => context.ask('panels', { subject, condition: oneOf('id', ids) })),
+    );
+    const labels = new Set([...searchedFurther, ...panels.flat().map(({ label }) => label)]);
+    for (const [{ codes }, key] of this.chosen) {
+      if (codes.some(({ label }) => labels.has(label))) this.groups.set(key, undefined);
+    }
+  }
+}
+
+function contentOf({ subject, code, total, frontier, hits }: JoinedBuckets['members'][number]): string {
+  return `${subject} ${code.label} ${total} ${frontier} ${hits.map(({ id, version, time }) => `${id}/${version}/${time}`)}`;
+}
+
+export function digestOf(value: unknown): string {
+  return hash('sha256', JSON.stringify(value), 'base64');
+}

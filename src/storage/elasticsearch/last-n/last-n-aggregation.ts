@@ -1,0 +1,94 @@
+// The aggregation behind last N: a bucket for each label, with its newest hits.
+import { newestFirst, UNDATED } from '../../../fhir/effective-time.ts';
+import type { Bucket, Hit, LastNRequest } from '../../observation-index.ts';
+import { TooManyHits } from '../../observation-index.ts';
+import { fieldOf, onlyFields, type RawHit, type Reply, type Search } from '../searcher.ts';
+import { type Query, selectionQuery } from '../selecting/query.ts';
+
+/** The default of `index.max_inner_result_window`. */
+export const MOST_TOP_HITS = 100;
+export const CODES_AT_ONCE = 500;
+
+/** A bucket's hits need not each bring the label, which is its key. */
+export const HIT_FIELDS = onlyFields('id', 'version');
+
+/** A bucket in a form that more Observations can be added to. */
+export interface IndexBucket extends Pick<Bucket, 'hits' | 'oldest'> {
+  readonly label: string;
+  readonly total: number;
+  /** Its total and its hits are of one moment. Otherwise a write may have been indexed between the two. */
+  readonly isOfOneSearch?: boolean;
+}
+
+export interface Codes<Parts> {
+  readonly codes: {
+    readonly buckets: readonly (Parts & { readonly key: string; readonly doc_count: number })[];
+    readonly sum_other_doc_count: number;
+  };
+}
+
+export type NewestByCode = Codes<{
+  readonly newest: { readonly hits: { readonly hits: readonly RawHit[] } };
+  readonly oldest: { readonly value: number | null };
+}>;
+
+/** Its hits are the newest `max` and one more, if there is one, which shows whether the cut falls within a tie. */
+export type UncutBucket = IndexBucket;
+
+export function searchOf({ subject, condition }: LastNRequest, body: Search['body'], ...more: Query[]): Search {
+  const subjects = [subject];
+  return { subjects, body: { query: selectionQuery({ subjects, condition }, ...more), ...body } };
+}
+
+/** It reads no more than `mostDocuments`, and then lacks the rest. */
+export function newestByCode(request: LastNRequest, mostDocuments: number | undefined, ...more: Query[]): Search {
+  const size = Math.min(request.max + 1, MOST_TOP_HITS);
+  // By time alone: a second sort key makes `top_hits` ten times slower, so ties are ordered here instead.
+  const newest = { top_hits: { size, sort: [{ time: 'desc' as const }], ...HIT_FIELDS } };
+  const codes = {
+    // By default Elasticsearch would first number all the codes of the shard, and again after each refresh.
+    terms: { field: 'label', size: CODES_AT_ONCE, execution_hint: 'map' as const },
+    aggs: { newest, oldest: { min: { field: 'time' } } },
+  };
+  const search = searchOf(request, { size: 0, terminate_after: mostDocuments, aggs: { codes } }, ...more);
+  return { ...search, mostHits: Math.min(CODES_AT_ONCE * size, mostDocuments ?? Infinity) };
+}
+
+export function bucketsIn({ aggregations }: Reply<NewestByCode>, subject: string): UncutBucket[] {
+  return (aggregations?.codes.buckets ?? []).map(({ key, doc_count, newest, oldest }) => ({
+    label: key,
+    hits: newest.hits.hits.map((raw) => hitOf(raw, subject, key)).sort(newestFirst),
+    total: doc_count,
+    oldest: oldest.value ?? UNDATED,
+    isOfOneSearch: true,
+  }));
+}
+
+export function isWhole({ aggregations, terminated_early }: Reply<Codes<unknown>>): boolean {
+  return !terminated_early && !aggregations?.codes.sum_other_doc_count;
+}
+
+/** From a search whose first sort key that is a number is the time. */
+export function hitOf(raw: RawHit, subject: string, label: string): Hit {
+  return {
+    id: fieldOf(raw, 'id'),
+    version: fieldOf(raw, 'version'),
+    label,
+    time: raw.sort?.find((value) => typeof value === 'number') as number,
+    subject,
+  };
+}
+
+/** Counts the hits that an answer is known to have, so that one that is too large is refused before it is fetched. */
+export class HitBudget {
+  constructor(private left: number) {}
+
+  copy(): HitBudget {
+    return new HitBudget(this.left);
+  }
+
+  spend(hits: number): void {
+    this.left -= hits;
+    if (this.left < 0) throw new TooManyHits();
+  }
+}

@@ -1,0 +1,52 @@
+import type { LastNRequest } from '../../observation-index.ts';
+import type { Searcher } from '../searcher.ts';
+import {
+  bucketsIn,
+  HitBudget,
+  type IndexBucket,
+  isWhole,
+  type NewestByCode,
+  newestByCode,
+  type UncutBucket,
+} from './last-n-aggregation.ts';
+import { longHistories } from './long-histories.ts';
+import { cutAfterTies } from './ties.ts';
+
+/** The one aggregation that answers for most patients gives up after this many Observations. */
+const MOST_IN_A_SHORT_HISTORY = 4000;
+/** With a larger `max` the codes are counted first, which tells whether the answer would be too large. */
+const MOST_WITHOUT_COUNTING = 20;
+
+/** One round trip for a short history and three for a long one, and one more where a cut falls within a tie. */
+export async function lastN(searcher: Searcher, requests: readonly LastNRequest[]): Promise<IndexBucket[][]> {
+  const budget = new HitBudget(Math.min(...requests.map(({ mostHits }) => mostHits)));
+  const short = await shortHistories(searcher, requests, budget);
+  const rest = requests.filter((request) => !short.has(request));
+  const long = rest.length > 0 ? await longHistories(searcher, rest, budget) : undefined;
+  const uncut = requests.map((request) => short.get(request) ?? long?.get(request) ?? []);
+  return cutAfterTies(searcher, requests, uncut, budget);
+}
+
+async function shortHistories(
+  searcher: Searcher,
+  requests: readonly LastNRequest[],
+  budget: HitBudget,
+): Promise<Map<LastNRequest, UncutBucket[]>> {
+  const found = new Map<LastNRequest, UncutBucket[]>();
+  const tried = requests.filter(({ max }) => max <= MOST_WITHOUT_COUNTING);
+  // What a search found before it gave up is fetched and counted again, but already shows an answer to be too large.
+  const atLeast = budget.copy();
+  await searcher.all<NewestByCode>(
+    tried.map((request) => newestByCode(request, MOST_IN_A_SHORT_HISTORY)),
+    (reply, i) => {
+      const request = tried[i] as LastNRequest;
+      const buckets = bucketsIn(reply, request.subject);
+      const hits = buckets.reduce((sum, { total }) => sum + Math.min(total, request.max), 0);
+      atLeast.spend(hits);
+      if (!isWhole(reply)) return;
+      budget.spend(hits);
+      found.set(request, buckets);
+    },
+  );
+  return found;
+}

@@ -1,0 +1,127 @@
+// Last N of a history that is too long to aggregate whole: count its codes, then read only the newest of each.
+
+import { addTo } from '../../../fhir/collections.ts';
+import { newestFirst, UNDATED } from '../../../fhir/effective-time.ts';
+import { chunksOf } from '../../batches.ts';
+import type { LastNRequest } from '../../observation-index.ts';
+import type { Searcher } from '../searcher.ts';
+import { oneOf } from '../selecting/clauses.ts';
+import { listOf } from '../selecting/listings.ts';
+import { INDEX_ORDER } from '../writing/document.ts';
+import type { HitBudget } from './last-n-aggregation.ts';
+import {
+  bucketsIn,
+  CODES_AT_ONCE,
+  type Codes,
+  HIT_FIELDS,
+  hitOf,
+  MOST_TOP_HITS,
+  type NewestByCode,
+  newestByCode,
+  searchOf,
+  type UncutBucket,
+} from './last-n-aggregation.ts';
+
+/** Aggregating this many Observations costs about as much as a search of their own for the newest. */
+const MOST_TO_AGGREGATE = 1500;
+const MOST_CODES_IN_ONE_COUNT = 2000;
+
+const IN_INDEX_ORDER = { sort: Object.entries(INDEX_ORDER).map(([field, order]) => ({ [field]: order })) };
+
+/** The Observations of one request with one label. */
+interface Count {
+  readonly request: LastNRequest;
+  readonly label: string;
+  readonly total: number;
+}
+
+type CountedBucket = Count & UncutBucket;
+
+export async function longHistories(
+  searcher: Searcher,
+  requests: readonly LastNRequest[],
+  budget: HitBudget,
+): Promise<Map<LastNRequest, UncutBucket[]>> {
+  const totals = await countCodes(searcher, requests, budget);
+  const counts = requests.map((request, i) => (totals[i] ?? []).map((count): Count => ({ ...count, request })));
+  const isShort = ({ request, total }: Count): boolean =>
+    total <= (request.max < MOST_TOP_HITS ? MOST_TO_AGGREGATE : MOST_TOP_HITS);
+  const shortOnes = counts.flatMap((each) => chunksOf(each.filter(isShort), CODES_AT_ONCE));
+  const longOnes = counts.flat().filter((count) => !isShort(count));
+  const [aggregated, searched] = await Promise.all([aggregate(searcher, shortOnes), searchEach(searcher, longOnes)]);
+
+  // Writes since the count can have taken a code past what `top_hits` returns.
+  const isCutShort = ({ request, hits, total }: CountedBucket): boolean =>
+    hits.length < Math.min(total, request.max + 1);
+  const grown = await searchEach(searcher, aggregated.filter(isCutShort));
+  const found = new Map<LastNRequest, UncutBucket[]>();
+  for (const bucket of [...aggregated.filter((each) => !isCutShort(each)), ...searched, ...grown]) {
+    addTo(found, bucket.request, bucket);
+  }
+  return found;
+}
+
+/** One search for each list of codes, which are of one request. */
+async function aggregate(searcher: Searcher, lists: readonly (readonly Count[])[]): Promise<CountedBucket[]> {
+  const requestOf = (list: readonly Count[]): LastNRequest => (list[0] as Count).request;
+  const replies = await searcher.all<NewestByCode>(
+    lists.map((list) => {
+      const request = requestOf(list);
+      const labels = list.map(({ label }) => label);
+      const mostHits = list.reduce((sum, { total }) => sum + Math.min(total, request.max + 1), 0);
+      return { ...newestByCode(request, undefined, oneOf('label', labels)), mostHits };
+    }),
+  );
+  return lists
+    .map(requestOf)
+    .flatMap((request, i) => bucketsIn(replies[i] ?? {}, request.subject).map((bucket) => ({ ...bucket, request })));
+}
+
+/** One search for each label. It is in the order of the index, and so stops as soon as it has its hits. */
+async function searchEach(searcher: Searcher, counts: readonly Count[]): Promise<CountedBucket[]> {
+  const newest = await searcher.scan(
+    counts.map(({ request, label, total }) => ({
+      ...searchOf(request, { ...IN_INDEX_ORDER, ...HIT_FIELDS }, oneOf('label', [label])),
+      firstPage: Math.min(request.max, total) + 1,
+      collector: () => listOf((raw) => hitOf(raw, request.subject, label), request.max + 1),
+    })),
+  );
+  // A delete since the count can have emptied a bucket.
+  return counts.flatMap((count, i) =>
+    newest[i]?.length ? { ...count, isOfOneSearch: false, oldest: UNDATED, hits: newest[i].sort(newestFirst) } : [],
+  );
+}
+
+/** This is the only step whose cost follows the history, at a small part of what `top_hits` costs for a document. */
+async function countCodes(
+  searcher: Searcher,
+  requests: readonly LastNRequest[],
+  budget: HitBudget,
+): Promise<Pick<Count, 'label' | 'total'>[][]> {
+  const spend = (request: LastNRequest | undefined, buckets: readonly { doc_count: number }[]): void =>
+    budget.spend(buckets.reduce((sum, { doc_count }) => sum + Math.min(doc_count, request?.max ?? 0), 0));
+  const replies = await searcher.all<Codes<unknown>>(
+    requests.map((request) => {
+      const codes = { terms: { field: 'label', size: MOST_CODES_IN_ONE_COUNT } };
+      return { ...searchOf(request, { size: 0, aggs: { codes } }), mostHits: MOST_CODES_IN_ONE_COUNT };
+    }),
+    ({ aggregations }, i) => {
+      if (aggregations?.codes.sum_other_doc_count === 0) spend(requests[i], aggregations.codes.buckets);
+    },
+  );
+  const counts = replies.map(({ aggregations }) =>
+    (aggregations?.codes.buckets ?? []).map(({ key, doc_count }) => ({ label: key, total: doc_count })),
+  );
+
+  // `composite` is slower, but has pages.
+  const wide = [...requests.entries()].filter(([i]) => replies[i]?.aggregations?.codes.sum_other_doc_count);
+  const pages = await searcher.buckets(
+    wide.map(([, request]) => searchOf(request, {})),
+    'label',
+    (page, position) => spend(wide[position]?.[1], page),
+  );
+  for (const [position, [i]] of wide.entries()) {
+    counts[i] = (pages[position] ?? []).map(({ key, doc_count }) => ({ label: key.term, total: doc_count }));
+  }
+  return counts;
+}

@@ -1,0 +1,88 @@
+// `top_hits` and a search's size cut where they are told to. Last N keeps all that tie with its last hit.
+
+import { addTo } from '../../../fhir/collections.ts';
+import { cutWithTies, newestFirst } from '../../../fhir/effective-time.ts';
+import { chunksOf } from '../../batches.ts';
+import type { Hit, LastNRequest } from '../../observation-index.ts';
+import { fieldOf, onlyFields, type Scan, type Searcher } from '../searcher.ts';
+import { either, oneOf } from '../selecting/clauses.ts';
+import type { HitBudget } from './last-n-aggregation.ts';
+import { hitOf, type IndexBucket, searchOf, type UncutBucket } from './last-n-aggregation.ts';
+
+/** Each is a clause of one query. */
+const TIMES_AT_ONCE = 200;
+const FIRST_PAGE = 2000;
+
+/** One more round trip for all the buckets whose tie may go on, which reads those ties and nothing else. */
+export async function cutAfterTies(
+  searcher: Searcher,
+  requests: readonly LastNRequest[],
+  found: readonly (readonly UncutBucket[])[],
+  budget: HitBudget,
+): Promise<IndexBucket[][]> {
+  const scans = requests.flatMap((request, i) =>
+    tieScans(request, found[i] ?? [], budget).map((scan) => ({ scan, i })),
+  );
+  const lists = await searcher.scan(scans.map(({ scan }) => scan));
+  const ties = new Map<number, Hit[][]>();
+  for (const [position, { i }] of scans.entries()) addTo(ties, i, lists[position] ?? []);
+
+  return requests.map((request, i) => {
+    const more = unknownByLabel(found[i] ?? [], ties.get(i)?.flat() ?? []);
+    return (found[i] ?? []).map((bucket) => {
+      const { label, hits: first, total, oldest } = bucket;
+      const all = more.has(label) ? first.concat(more.get(label) ?? []).sort(newestFirst) : first;
+      const hits = cutWithTies(all, request.max);
+      const isOfOneSearch = bucket.isOfOneSearch && !mayGoOn(bucket, request.max);
+      return { label, hits, total: Math.max(total, hits.length), oldest, isOfOneSearch };
+    });
+  });
+}
+
+function mayGoOn({ hits, total }: UncutBucket, max: number): boolean {
+  return total > hits.length && hits[max]?.time === hits[max - 1]?.time;
+}
+
+function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget: HitBudget): Scan<Hit[]>[] {
+  const { subject, max } = request;
+  const open = buckets.filter((bucket) => mayGoOn(bucket, max));
+  const labelsByTime = new Map<number, string[]>();
+  for (const { label, hits } of open) if (hits[max]) addTo(labelsByTime, hits[max].time, label);
+  if (labelsByTime.size === 0) return [];
+
+  const counted = new Set(open.flatMap(({ hits }) => hits.slice(0, max).map(({ id }) => id)));
+  return chunksOf([...labelsByTime], TIMES_AT_ONCE).map((some) => {
+    const clauses = some.map(([time, labels]) => ({
+      bool: { filter: [{ term: { time } }, oneOf('label', labels)] },
+    }));
+    return {
+      ...searchOf(request, { sort: [{ time: 'desc' }], ...onlyFields('id', 'version', 'label') }, either(clauses)),
+      firstPage: FIRST_PAGE,
+      collector() {
+        const result: Hit[] = [];
+        return {
+          result,
+          add(page) {
+            for (const hit of page.map((raw) => hitOf(raw, subject, fieldOf(raw, 'label')))) {
+              result.push(hit);
+              if (!counted.has(hit.id)) budget.spend(1);
+              counted.add(hit.id);
+            }
+            return false;
+          },
+        };
+      },
+    };
+  });
+}
+
+/** The first hits stay as they are, so that a write between the two searches cannot leave a hole. */
+function unknownByLabel(buckets: readonly UncutBucket[], ties: readonly Hit[]): Map<string, Hit[]> {
+  const byLabel = new Map<string, Hit[]>();
+  if (ties.length === 0) return byLabel;
+  const known = new Set(buckets.flatMap(({ hits }) => hits.map(({ id }) => id)));
+  for (const hit of ties) {
+    if (!known.has(hit.id)) addTo(byLabel, hit.label, hit);
+  }
+  return byLabel;
+}
