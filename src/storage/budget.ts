@@ -105,12 +105,15 @@ function occurrences(text: string, sign: string): number {
   return count;
 }
 
-/** Of plain data that is not deeply nested, such as an index's answer. Its strings are shared, or paid for apart. */
-export function weightOf(value: unknown): number {
+/**
+ * Of plain data that is not deeply nested, such as an index's answer. Its strings are shared, or paid for apart.
+ * `copies` is how many times as much will be built from its objects.
+ */
+export function weightOf(value: unknown, copies = 1): number {
   if (typeof value !== 'object' || value === null) return 0;
   if (ArrayBuffer.isView(value)) return OBJECT + COPIES_OF_VALUES * value.byteLength;
-  let weight = OBJECT;
-  if (Array.isArray(value)) for (const item of value) weight += MEMBER + weightOf(item);
-  else for (const name in value) weight += MEMBER + weightOf((value as Record<string, unknown>)[name]);
+  let weight = copies * OBJECT;
+  if (Array.isArray(value)) for (const item of value) weight += copies * MEMBER + weightOf(item, copies);
+  else for (const name in value) weight += copies * MEMBER + weightOf((value as Record<string, unknown>)[name], copies);
   return weight;
 }

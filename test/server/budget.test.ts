@@ -38,6 +38,10 @@ describe('one budget', () => {
       'aliases of a regression',
       `{ ${aliased(500, 'observationStatistics(subject: "long", code: "8867-4") { regression { gradient } }')} }`,
     ],
+    [
+      'aliases of statistics over many codes',
+      `{ ${aliased(20, 'observationStatistics(subject: "p", code: "http://loinc.org|") { count }')} }`,
+    ],
     ['aliases in a list within a resource', `{ observation(id: "wide") { note { ${aliased(100, '__typename')} } } }`],
     ['a long alias in that list', `{ observation(id: "wide") { note { ${'a'.repeat(10_000)}: text } } }`],
     ['aliases in introspection', `{ __schema { types { fields { ${aliased(900, 'description')} } } } }`],

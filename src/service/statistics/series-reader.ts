@@ -17,6 +17,9 @@ import { SelectedSeries, type SeriesAccess } from './selected-series.ts';
 import type { Steps } from './steps.ts';
 import { summarize } from './value-groups.ts';
 
+/** What is built for one series on the way to its figures: its codes, units, conditions and promises. */
+const BYTES_PER_SERIES = 8192;
+
 /** The series that meet a condition in each of a person's records. */
 export async function readSeries(
   context: RequestContext,
@@ -49,11 +52,14 @@ class SeriesReader implements SeriesAccess {
     const found = regression ? undefined : await this.ask({ ...this.selection, kind: 'summaries', withTotals });
     const bySeries = new Map<string, SeriesSummary[]>();
     for (const summary of found?.summaries ?? []) addTo(bySeries, summary.series, summary);
+    const { budget } = this.context.deadline;
+    budget.spend(BYTES_PER_SERIES * bySeries.size);
     const all = [...bySeries].map(([series, summaries]) => new SelectedSeries(this, series, summaries));
     if (found?.others.length === 0) return all;
 
     const selection = found ? this.narrowedTo(found.others) : this.selection;
     for (const read of await this.ask({ ...selection, kind: 'values', series: found?.others })) {
+      budget.spend(BYTES_PER_SERIES);
       all.push(new SelectedSeries(this, read.series, [await summarize(read, this.steps)], read));
     }
     return all;

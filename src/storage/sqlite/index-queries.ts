@@ -27,6 +27,9 @@ import { screen } from './selecting/screening.ts';
 import { search } from './selecting/search.ts';
 import { type IndexReader, partsOf } from './selecting/selection-parts.ts';
 
+/** The service wraps, groups and sorts each hit and bucket. Elasticsearch's replies weigh that much by themselves. */
+const COPIES_IN_SERVICE = 3;
+
 /** Facts are searched for about a millisecond between looks at the clock. */
 const CHARACTERS_BETWEEN_CHECKS = 100_000;
 
@@ -74,7 +77,7 @@ export class IndexQueries {
         return inputs.map((input) => {
           deadline.check();
           const output = answer.call(this, input);
-          deadline.budget.spend(weightOf(output));
+          deadline.budget.spend(weightOf(output, COPIES_IN_SERVICE));
           return output;
         });
       });
