@@ -90,13 +90,13 @@ export class Deployment {
     return this.http('GET', `/fhir/Observation/$lastn?subject=${subject}&category=${CATEGORY}&max=5`);
   }
 
-  /** The request that the example dashboard draws its cards from. */
+  /** The example operation that gives whole resources. */
   latestResults(subject: string): Promise<any[]> {
     const variables = { subject, category: [CATEGORY], max: 5 };
     return this.graphql(LATEST_RESULTS, variables).then((data) => data.lastnObservations);
   }
 
-  /** With the variables that the dashboard sends when it opens. The groups are cut to five, to compare with others. */
+  /** With the variables that the last release's viewer opened with. The groups are cut to five, to compare with others. */
   async openingResults(subject: string): Promise<any[]> {
     const { lastnObservations } = await this.graphql(LATEST_RESULTS, { subject, category: null, max: 20 });
     return lastnObservations.map((group: any) => {

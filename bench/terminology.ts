@@ -55,7 +55,7 @@ export async function run(bench: Bench) {
   });
   const work = `a usual patient, with ${VALUE_SETS} value sets and ${(MAPS * MAPPINGS_EACH).toLocaleString('en')} mappings stored`;
   reportRatio(`GraphQL, ${work}`, bench.kind, timings.mapped!, timings.plain!, 1.1, 'without them');
-  const dashboard = `the dashboard's \`LatestResults\`, ${work}`;
+  const dashboard = `the example \`LatestResults\`, ${work}`;
   reportRatio(dashboard, bench.kind, timings.mappedDashboard!, timings.plainDashboard!, 1.1, 'without them');
   for (const each of [plain, mapped]) await bench.discard(each);
 }

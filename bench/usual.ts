@@ -30,7 +30,7 @@ export async function run(bench: Bench) {
   const report = (patient: string, timings: Record<string, Timing>) => {
     row(`GraphQL, ${patient}`, timings, 'graphql', target.graphql);
     row(`REST \`$lastn\`, ${patient}`, timings, 'rest', target.rest);
-    row(`the dashboard's \`LatestResults\` with \`max: 20\`, ${patient}`, timings, 'dashboard');
+    row(`the example \`LatestResults\` with \`max: 20\`, ${patient}`, timings, 'dashboard');
   };
 
   // Elasticsearch takes thousands of requests to reach its speed, and a cold one would flatter the embedded backend.

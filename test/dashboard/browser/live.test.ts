@@ -53,7 +53,7 @@ it("keeps a ward up to date, with each value's age", async () => {
   await server.save(measured('two', PULSE, 66, -365 * 24 * 60));
   const { page } = await visit(`${server.url}/?view=ward&ward=Patient/one`);
   const beds = page.locator('.ward tbody');
-  await textOf(beds).toBe('Bed one None None None 70 /min 20 h ago None');
+  await textOf(beds).toBe('Bed one None None None Pulse 70 /min 20 h ago None');
   expect(await beds.locator('.old').count()).toBe(1);
   await page.getByLabel('On the ward: Bed two').check();
   await textOf(beds.last()).toMatch(/80 \/min 3\d min ago 66 \/min Dated in the future/);
