@@ -56,6 +56,6 @@ export async function run(bench: Bench) {
   report('the same without displays', 'unnamed', plain);
   report('the long history, with totals and a status filter', 'totals', filtered);
   report('the same, also filtered by code and to its newer half', 'dated', filtered);
-  report("the example `LatestResults`, the long history", 'dashboard', filtered);
+  report('the example `LatestResults`, the long history', 'dashboard', filtered);
   report('the same with `max: 20`', 'opening');
 }

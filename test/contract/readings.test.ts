@@ -397,6 +397,20 @@ it('ties gives the results that are as new as the current one, and less severe',
   ]);
 });
 
+it('passedOver is the latest result where that is not the current one', async () => {
+  const chart = await shared.given(
+    observation('1', 'a', 1, valued(1)),
+    observation('2', 'a', 2, said('Haemolysed')),
+    observation('3', 'b', 1, valued(1)),
+    observation('4', 'c', 1, { ...valued(2), status: 'cancelled' }),
+  );
+  expect((await chart.groups('passedOver { valueText }')).map(({ passedOver }) => passedOver?.valueText)).toEqual([
+    'Haemolysed',
+    undefined,
+    '2 mg',
+  ]);
+});
+
 it('memberOf gives the panels whose definitions name a definition', async () => {
   const panel = (id, more = {}) =>
     definition(id, [id], { hasMember: [{ reference: 'ObservationDefinition/hb' }], ...more });

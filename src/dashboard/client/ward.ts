@@ -39,7 +39,16 @@ export function followWard(
           for (const subject of [undefined, ...changed]) warningsOf.delete(subject);
           for (const { subject, message } of warnings)
             warningsOf.set(subject, [...(warningsOf.get(subject) ?? []), message]);
-          viewer.show([...rows.values()], [...warningsOf.values()].flat());
+          // A person who is on the ward under two merged records is counted once, under the surviving one.
+          const people = [...rows.values()].filter(
+            ({
+              bed: {
+                reference,
+                records: [survivor = reference],
+              },
+            }) => !merged || survivor === reference || !rows.has(survivor),
+          );
+          viewer.show(people, [...warningsOf.values()].flat());
         },
       },
       signal,

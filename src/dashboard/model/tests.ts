@@ -36,10 +36,10 @@ export interface Test {
 }
 
 export function testOf(group: Group): Test {
-  const { key, display, code, current, ties, latest } = group;
+  const { key, display, code, current, ties } = group;
   const results = current ? [current, ...ties] : [];
-  const isNewer = !results.some(({ id }) => id === latest.id) && (latest.time ?? '') >= (current?.time ?? '');
-  const passedOver = isNewer ? latest : undefined;
+  const passedOver = group.passedOver ?? undefined;
+  const origin = current ?? passedOver ?? { category: [], bodySite: null, specimen: null };
   // A flag counts even on a result whose date is mistyped.
   const flags = [
     ...results.map(({ flag }) => flag),
@@ -47,9 +47,9 @@ export function testOf(group: Group): Test {
   ];
   return {
     key,
-    title: titleOf(display, code, current ?? latest, group.site),
+    title: titleOf(display, code, origin, group.site),
     qualifier: '',
-    category: mainCategory((current ?? latest).category),
+    category: mainCategory(origin.category),
     group,
     current: withoutRepeats(results),
     passedOver,

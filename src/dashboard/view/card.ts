@@ -64,7 +64,12 @@ function resultNode(result: Result, readings: readonly Reading[], change = ''): 
     element('p', 'when', whenText(result), ' ', ageNode(result)),
     ...shown.map((reading) => (reading.isHalf ? halfRow(reading) : readingRow(reading, inFull || !reading.name))),
     shown.length < readings.length && element('p', 'note', `${readings.length - shown.length} more in the opened card`),
-    change && element('p', 'change', change),
+    change &&
+      element(
+        'p',
+        'change',
+        change.replace(/\([^(]*\)$/, (date) => date.replaceAll(' ', '\u00a0')),
+      ),
     ...commentsOf(result).map((text) => element('p', 'comment', `Comment: ${text}`)),
   );
 }

@@ -78,7 +78,7 @@ export function showResults(choice: Choice, choose: Choose): void {
     loaded = { tests, scope };
     noteAnswer();
     showWarnings(warnings);
-    offerCategories(tests.flatMap(({ group }) => group.latest.category));
+    offerCategories(tests.flatMap(({ group }) => (group.current ?? group.passedOver)?.category ?? []));
     watch([{ whose: subjectName(), tests }]);
     refreshCard(tests, scope);
     draw();

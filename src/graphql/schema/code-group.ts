@@ -96,6 +96,15 @@ builder.objectType(CodeGroup, {
       description: 'The other results that `current` was chosen from, because they are no older. Show them beside it.',
       resolve: ({ current, tied }) => tied.filter((each) => each !== current),
     }),
+    passedOver: t.field({
+      type: Observation,
+      nullable: true,
+      description: '`latest`, where `current` passed over it: a remark such as "haemolysed", say. Null for most tests.',
+      resolve: ({ observations: [latest], current, tied }) =>
+        latest && latest.time >= (current?.time ?? latest.time) && !tied.some(({ id }) => id === latest.id)
+          ? latest
+          : null,
+    }),
     previous: t.expose('previous', {
       type: Observation,
       nullable: true,
@@ -200,8 +209,8 @@ export async function loadGroups(
 function wantsOf(selected: FieldSelection): Wants {
   return {
     observations: selected.has('observations'),
-    latest: selected.has('latest'),
-    current: selected.has('current') || selected.has('ties'),
+    latest: selected.has('latest') || selected.has('passedOver'),
+    current: ['current', 'ties', 'passedOver'].some((name) => selected.has(name)),
     previous: selected.has('previous') || selected.has('change'),
     total: selected.has('total'),
     names: selected.has('display') || selected.has('definition'),
@@ -219,7 +228,8 @@ function countCopiesOf(
   const loaded = groups.reduce((sum, { observations }) => sum + observations.length, 0);
   const copies = selected.get('observations');
   countCopies(context, loaded, copies && copies + Number(above));
-  for (const one of ['latest', 'current', 'previous']) countCopies(context, groups.length, selected.get(one));
+  for (const one of ['latest', 'current', 'previous', 'passedOver'])
+    countCopies(context, groups.length, selected.get(one));
   if (selected.has('ties'))
     countCopies(context, groups.flatMap(({ tied }) => tied.slice(1)).length, selected.get('ties'));
   if (!selected.has('parts')) return;

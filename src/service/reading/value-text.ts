@@ -78,6 +78,7 @@ export function unitText(written: string): string {
     UNIT_SIGNS.get(written) ??
     written
       .replace(/^\{([^{}]*)\}/, '$1')
+      .replace('{1.73_m2}', '1.73 m²')
       .replace(/\[i[uU]\]|\[IU\]/, 'IU')
       .replace(/^10[*^](\d+)/, (_, power: string) => `×10${raised(power)}`)
   );

@@ -60,6 +60,8 @@ type NamedRow = [kind: number, key: number, id: string, time: number];
 const HISTORIES = 'SELECT kind, count, oldest, newest FROM subject_kinds WHERE subject = ?';
 const NAMED = `SELECT o.kind, o.key, o.id, o.time FROM observations o NOT INDEXED WHERE o.subject = ?
   AND o.key IN (SELECT key FROM records WHERE type = 'Observation' AND id IN (SELECT value FROM json_each(?)))`;
+const COUNT_SINCE = `SELECT count(*) FROM (SELECT 1 FROM observations INDEXED BY observations_by_subject_kind_time
+  WHERE subject = ? AND kind = ? AND time >= ? LIMIT ?)`;
 
 /** The parts do not overlap. Those of one history come newest first. */
 export function partsOf(reading: IndexReader, { subject, condition }: Selection): SelectionPart[] {
@@ -74,13 +76,14 @@ export function partsOf(reading: IndexReader, { subject, condition }: Selection)
   const excluded = findByKind(excludedIds);
   const leaves = leavesOf(rest);
   const named = new Map(leaves.flatMap((leaf) => (leaf.kind === 'id' ? [[leaf, findByKind(leaf.values)]] : [])));
+  const tests = new Map<readonly NamedRow[], Condition>();
   const settle = (leaf: Leaf, history: History): Condition => {
     if (leaf.kind !== 'id') return settleByKind(leaf, history);
-    const rows = named.get(leaf)?.get(history.id) ?? [];
-    return oneOf(
-      'id',
-      rows.map((row) => row[2]),
-    );
+    const rows = named.get(leaf)?.get(history.id);
+    if (!rows) return NEVER;
+    const test = tests.get(rows) ?? testForRows(connection, history, rows);
+    tests.set(rows, test);
+    return test;
   };
 
   // Statistics ask about each panel's members and each series apart, with the whole of a long filter beside them.
@@ -122,6 +125,18 @@ export function partsOf(reading: IndexReader, { subject, condition }: Selection)
     }
   }
   return parts;
+}
+
+/** Statistics over what last N returned name a history's newest rows. A time selects those without testing each. */
+function testForRows(connection: Connection, history: History, rows: readonly NamedRow[]): Condition {
+  if (rows.length === history.count) return ALWAYS;
+  const from = rows.reduce((oldest, row) => Math.min(oldest, row[3]), Infinity);
+  const since = connection.value<number>(COUNT_SINCE, history.subject, history.id, from, rows.length + 1);
+  if (since === rows.length) return { kind: 'range', column: 'time', from, to: history.newest };
+  return oneOf(
+    'id',
+    rows.map((row) => row[2]),
+  );
 }
 
 function historiesOf({ connection, texts, deadline, histories }: IndexReader, subject: string): readonly History[] {
