@@ -72,7 +72,7 @@ export function createGraphql({ limits }: { limits: GraphqlLimits }): Endpoint &
 }
 
 /** Yoga's own cache counts entries, and a thousand syntax trees of the largest documents would not fit in memory. */
-function cacheByText<T extends object>(): LRUCache<string, T> {
+export function cacheByText<T extends NonNullable<unknown>>(): LRUCache<string, T> {
   // Each entry is charged something beyond its text, so that tiny documents cannot be countless.
   return new LRUCache({ maxSize: 500_000, maxEntrySize: 100_500, sizeCalculation: (_, text) => text.length + 500 });
 }

@@ -1,6 +1,6 @@
 import { getIntrospectionQuery } from 'graphql';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { DocumentCache } from '../../src/graphql/document-cache.ts';
+import { cacheByText } from '../../src/graphql/endpoint.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 import { everyField } from './every-field.ts';
 import { codesOf, weight } from './observations.ts';
@@ -108,7 +108,7 @@ it('takes each limit from its setting', async ({ onTestFinished }) => {
 });
 
 it('keeps the documents that are in use, within a bound on their size', () => {
-  const cache = new DocumentCache<number>();
+  const cache = cacheByText<number>();
   const text = (i: number) => String(i).padEnd(50_000);
   cache.set('in use', -1);
   for (let i = 0; i < 20; i++) {

@@ -33,7 +33,7 @@ export interface JoinedBuckets extends Part<LabelBucket> {
 export function joinBuckets(buckets: readonly LabelBucket[], rules: AnswerRules): JoinedBuckets[] {
   const codeOf = ({ code }: LabelBucket): Code => rules.equivalences.apply(code);
   const groups = groupByCode(buckets, codeOf, rules.grouping, rules.umbrellas).map((group) => {
-    const parts = testsOf(group, codeOf, rules);
+    const parts = group.members.length > 1 ? testsOf(group, codeOf, rules) : [];
     return joined(group, rules, parts.length > 1 ? parts.map((part) => joined(part, rules)) : []);
   });
   return rules.grouping === 'test' ? groups.flatMap((group) => (group.mixed ? group.tests : group)) : groups;

@@ -35,7 +35,7 @@ export async function findCrowded(
   spans: readonly LabelSpan[],
 ): Promise<CrowdedCodes> {
   const umbrellas = context.settings.umbrellaCodings;
-  const withNames = underSeveralNames(spans, umbrellas);
+  const withNames = shareACoding(spans) ? underSeveralNames(spans, umbrellas) : [];
   if (withNames.length === 0) return NONE;
   // A filter on dates or values may leave out the one moment that shows two tests, so only codes and categories narrow.
   const wide = selections.map(({ subject, condition }) => ({ subject, condition: ofCodesAndCategories(condition) }));
@@ -55,6 +55,11 @@ export async function findCrowded(
   const replaced = await findReplacedAt(context, records, codes, timesOf(meetings));
   const standing = [...new Set(meetings)].filter(({ id }) => !replaced.has(id));
   return new Set(meetingsAmong(standing, umbrellas).map(([key]) => key));
+}
+
+function shareACoding(spans: readonly LabelSpan[]): boolean {
+  const seen = new Set<string>();
+  return spans.some(({ code }) => code.keys.some((key) => seen.size === seen.add(key).size));
 }
 
 /** Each filing key and time at which there are two names and two values, with its reports. */

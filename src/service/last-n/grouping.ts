@@ -50,6 +50,8 @@ export function filingKeys(code: Code, umbrellas: readonly string[]): string[] {
 /** The text or display of a code. An umbrella's display would name five tests alike, so it does not count. */
 export function nameOf(code: Code, umbrellas: readonly string[]): string | undefined {
   if (linkingKeys(code, umbrellas).length === 0) return code.name;
+  // The usual code has one coding, which then is its linking one.
+  if (code.concept.coding.length === 1) return code.name;
   return code.concept.text ?? namingCodings(code, umbrellas).find(({ display }) => display)?.display;
 }
 
@@ -110,7 +112,7 @@ export function groupByCode<T>(
   };
   items.map(codeOf).forEach((code, i) => {
     const links = grouping === 'exact' ? [] : linkingKeys(code, umbrellas);
-    for (const link of links) join(firstWithCoding, `${code.about?.key ?? ''} ${link}`, i);
+    for (const link of links) join(firstWithCoding, code.about ? `${code.about.key}\\ ${link}` : link, i);
     if (links.length === 0) join(firstWithIdentity, identityOf(code, umbrellas), i);
   });
 

@@ -16,6 +16,7 @@ export function nameOfGroup(codes: readonly Code[], rules: GroupingRules): strin
 
 /** Adds whose results they are and, for one place of several, which place. */
 export function qualified(name: string, [newest]: readonly Code[], withSite: boolean): string {
+  if (!newest?.about && !withSite) return name;
   const notes = [withSite && newest?.site?.name, newest?.about && `about ${newest.about.name}`].filter(Boolean);
   return notes.length > 0 ? `${name} (${notes.join(', ')})`.trim() : name;
 }

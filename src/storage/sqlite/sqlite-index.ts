@@ -1,4 +1,5 @@
 import { LastnError } from '../../fhir/errors.ts';
+import { TRAIT_FIELD } from '../../fhir/index-entry.ts';
 import { leavesOf } from '../../fhir/search/condition.ts';
 import { Deadline } from '../deadline.ts';
 import type { MeasurementAnswer, MeasurementRequest } from '../measurement-requests.ts';
@@ -105,6 +106,8 @@ export class SqliteIndex implements ObservationIndex {
     for (const selection of selections) {
       const subjects = 'subject' in selection ? [selection.subject] : selection.subjects;
       if (!subjects) return false;
+      // The search for corrections that goes with a filtered last N reads only their few rows.
+      if ('max' in selection && 'field' in selection.condition && selection.condition.field === TRAIT_FIELD) continue;
       const tests = Math.max(leavesOf(selection.condition).length, 1);
       for (const subject of subjects) {
         work += tests * this.queries.sizeOf(subject);

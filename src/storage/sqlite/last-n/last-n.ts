@@ -16,6 +16,7 @@ const BY_KEY = 'FROM json_each(?) k CROSS JOIN records r ON r.key = k.value';
 
 export function lastN(reading: IndexReader, request: LastNRequest): Bucket[] {
   const all = partsOf(reading, request);
+  if (all.length === 0) return [];
   const read = rowReader(reading, all);
   const buckets: Newest[] = [];
   let room = request.mostHits;
