@@ -18,8 +18,11 @@ import type { ObservationService } from '../service/service.ts';
 const FIELD = 96;
 const OBJECT = 192;
 const CHARACTER = 3;
-/** The promises and the `info` of a field that has to wait. */
-const WAITING = 1024;
+/** A field that has to wait holds its promises, its `info`, and the closures of all the work that it has begun. */
+const WAITING = 8192;
+/** The fields of a result, such as its flag, only wait for a lookup that they share. */
+const WAITING_IN_RESULT = 1024;
+const RESULTS = ['Observation', 'ObservationComponent'];
 /** An error takes about as long to make, locate and restate as a hundred fields. */
 const ERROR = 16_384;
 
@@ -55,7 +58,7 @@ export class Meter {
         .then((found) => (this.service.pace.isDue ? this.later(found) : found))
         .then((found) => this.stopped ?? this.paid(found, isLeaf, info))
         .catch((error) => this.failed(error, info));
-      return this.spend(WAITING) ?? waiting;
+      return this.spend(RESULTS.includes(info.parentType.name) ? WAITING_IN_RESULT : WAITING) ?? waiting;
     } catch (error) {
       return this.failed(error, info);
     }

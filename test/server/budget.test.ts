@@ -42,6 +42,10 @@ describe('one budget', () => {
       'aliases of statistics over many codes',
       `{ ${aliased(20, 'observationStatistics(subject: "p", code: "http://loinc.org|") { count }')} }`,
     ],
+    [
+      'aliases of a trend for each code',
+      `{ observationStatistics(subject: "p", code: "http://loinc.org|") { ${aliased(20, 'hoursOfDay { sum }')} } }`,
+    ],
     ['aliases in a list within a resource', `{ observation(id: "wide") { note { ${aliased(100, '__typename')} } } }`],
     ['a long alias in that list', `{ observation(id: "wide") { note { ${'a'.repeat(10_000)}: text } } }`],
     ['aliases in introspection', `{ __schema { types { fields { ${aliased(900, 'description')} } } } }`],
