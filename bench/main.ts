@@ -26,6 +26,7 @@ const SECTIONS = [
   'writers',
   'subscriptions',
   'memory',
+  'fairness',
   'released',
   'viewer',
   'large-source',
@@ -34,7 +35,7 @@ const SECTIONS = [
 ];
 
 /** Each takes minutes. The last two start a HAPI FHIR server, and share it when they are named together. */
-const ONLY_BY_NAME = ['released', 'viewer', 'large-source', 'sync', 'hapi'];
+const ONLY_BY_NAME = ['fairness', 'released', 'viewer', 'large-source', 'sync', 'hapi'];
 const USUAL_SECTIONS = SECTIONS.filter((name) => !ONLY_BY_NAME.includes(name));
 
 const FULL = { size: 200_000, long: 100_000, huge: 1_000_000, rounds: 1000 };
