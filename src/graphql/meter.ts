@@ -23,6 +23,8 @@ const WAITING = 8192;
 /** The fields of a result, such as its flag, only wait for a lookup that they share. */
 const WAITING_IN_RESULT = 1024;
 const RESULTS = ['Observation', 'ObservationComponent'];
+/** The promises of an item that waits for a later turn. */
+const PUT_OFF = 1024;
 /** An error takes about as long to make, locate and restate as a hundred fields. */
 const ERROR = 16_384;
 
@@ -90,7 +92,7 @@ export class Meter {
   private later(value: unknown): Promise<unknown> {
     const { deadline, pace } = this.service;
     if (deadline.passed) this.stopFor(deadline.error());
-    return this.stopped ?? pace.later(value);
+    return this.spend(PUT_OFF) ?? pace.later(value);
   }
 
   /** It never throws: graphql-js would then leave the promises of a list's earlier items to reject unhandled. */

@@ -109,6 +109,7 @@ it('keeps a server with a heap of 256 MB alive, with no setting', async ({ onTes
   for (const query of [
     pingPong(9),
     JSON_1000_TIMES,
+    `{ __schema { types { ${aliased(900, 'fields { isDeprecated }')} } } }`,
     `{ patient(id: "p") { link { other { ${aliased(990, 'resource { __typename }')} } } } }`,
   ]) {
     expect((await send(lastn, '/graphql', { body: { query } })).json).toMatchObject({ errors: REFUSAL });
