@@ -64,7 +64,8 @@ async function handle(request: HttpRequest, server: RestCaller['server']): Promi
     const [answer] =
       'write' in route ? await write(caller, [route.write(call)], 'representation') : [await route.answer(call)];
     const { outcome, location, warnings = [], ...more } = answer as RestAnswer;
-    const rest = { ...more, warnings: [...new Set([...warnings, ...service.warnings.map(({ message }) => message)])] };
+    const ofService = route.isPublic ? [] : service.warnings.map(({ message }) => message);
+    const rest = { ...more, warnings: [...new Set([...warnings, ...ofService])] };
     const shown = caller.returns === 'minimal' ? rest : { ...rest, outcome };
     return reply(shown, type, operation, location ? { location: `${baseUrl}/${location}` } : {});
   } catch (error) {

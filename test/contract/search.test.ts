@@ -311,7 +311,8 @@ describe('a long search', () => {
 describe('a filter that cannot be applied', () => {
   it.each([
     ['colour=red', /colour.*category/],
-    ['code:in=x', /:in.*:not/],
+    ['code:in=x', /value set .*x.* is not stored/],
+    ['code:above=x', /:above.*:not/],
     ['date:not=2024', /:not.*:missing/],
     ['code=a|b|c', /code.*system\|code/],
     ['code=a,', /code.*token/],

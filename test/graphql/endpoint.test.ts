@@ -1,6 +1,7 @@
 import { serverAudits } from 'graphql-http';
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest';
 import { type ErrorKind, LastnError } from '../../src/fhir/errors.ts';
+import { Assessor } from '../../src/service/ranges/assessor.ts';
 import { ObservationService } from '../../src/service/service.ts';
 import { type TestServer, testServer } from '../support/server.ts';
 import { codesOf, weight } from './observations.ts';
@@ -110,7 +111,7 @@ describe('errors', () => {
 
   it('hides an unexpected one from the caller, and logs it once', async () => {
     const fault = new TypeError('mongodb://secret');
-    vi.spyOn(ObservationService.prototype, 'assess').mockRejectedValue(fault);
+    vi.spyOn(Assessor.prototype, 'assess').mockRejectedValue(fault);
     vi.spyOn(ObservationService.prototype, 'codes').mockRejectedValue(fault);
     const before = s.logs.length;
     const answer = await s.graphql(

@@ -44,6 +44,6 @@ it('leaves every other request behind the token', async () => {
 
 it('opens on valid examples, with the latest results first', async () => {
   const examples = await exampleOperations();
-  expect(examples[0]).toContain('query LatestResults');
+  expect(examples[0]).toMatch(/query CurrentResults.*groupBy: TEST/s);
   expect(examples.flatMap((example) => validate(schema, parse(example)))).toEqual([]);
 });

@@ -225,7 +225,7 @@ it.each([
   ['Observation?_include=Observation:performer:Doctor', /"Doctor", which is not a type/],
   ['Observation?_revinclude=*', /_revinclude: "\*" is not supported/],
   ['Observation?_contained=true', /_contained: "true"/],
-  ['Observation?code:in=http://example.org/ValueSet/1', /":in" is not a modifier/],
+  ['Observation?code:in=http://example.org/ValueSet/1', /value set .* is not stored here/],
   ['Observation?_text=glucose', /"_text" is not a parameter/],
   ['Specimen/specimen/Observation', /"Specimen" has no compartment/],
   ['Patient/p,q/Observation', /"p,q" is not an id/],

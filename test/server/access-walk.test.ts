@@ -98,6 +98,9 @@ describe('GraphQL', () => {
     'CodeCatalog.nodes': 'observationCodes { nodes { ALL } }',
     'CodeGroup.current': 'lastnObservations(subject: "WHO") { current { ALL } }',
     'CodeGroup.previous': 'lastnObservations(subject: "WHO") { display previous { ALL } }',
+    'CodeGroup.ties': 'lastnObservations(subject: "WHO") { display ties { ALL } }',
+    'CodeGroup.passedOver': 'lastnObservations(subject: "WHO") { display passedOver { ALL } }',
+    'ObservationDefinition.memberOf': 'lastnObservations(subject: "WHO") { display definition { memberOf { ALL } } }',
     'CodeGroup.definition': 'lastnObservations(subject: "WHO") { display definition { ALL } }',
     'CodeGroup.latest': 'lastnObservations(subject: "WHO") { latest { ALL } }',
     'CodeGroup.observations': 'lastnObservations(subject: "WHO", max: 9) { observations { ALL } }',
@@ -115,6 +118,8 @@ describe('GraphQL', () => {
   };
   const STREAMS: Record<string, string> = {
     'Subscription.lastnObservations': 'lastnObservations(subject: "WHO") { ALL }',
+    'Subscription.lastnChanges': 'lastnChanges(subject: "WHO") { ALL }',
+    'GroupChanges.groups': 'lastnChanges(subject: "WHO") { groups { ALL } }',
     'Subscription.subjects': 'subjects(references: ["own", "WHO"]) { ALL }',
   };
   /** These hold nothing of a patient, and need only a token. */

@@ -9,6 +9,8 @@ function noting(target) {
   return new Proxy(target, {
     get(_, method) {
       if (typeof target[method] !== 'function') return target[method];
+      // Merges are read along with last N on a cluster, which ../round-trips.test.ts counts.
+      if (method === 'relations') return target[method].bind(target);
       return (requests, ...more) => {
         calls.push(method === 'measurements' ? [...new Set(requests.map(({ kind }) => kind))] : [method]);
         return target[method](requests, ...more);
@@ -48,6 +50,8 @@ let ward: Chart[];
 beforeAll(async () => {
   one = await chartOf(1);
   ward = await Promise.all(times(4, () => chartOf(4)));
+  // A process reads the ConceptMaps at its first query.
+  await callsFor([one], 'count');
 }, 120_000);
 
 it('a ward with many groups takes the round trips of one patient with two', async () => {
