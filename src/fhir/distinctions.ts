@@ -16,16 +16,23 @@ interface Mention {
 
 const PEOPLE = /^(Patient|RelatedPerson|Person|Group|Practitioner|PractitionerRole|FamilyMemberHistory)$/;
 const PLACES = /^(BodyStructure|BodySite|Condition)$/;
+/** Names a fetus, a donor or a spouse by a code, in R4 and in STU3. */
+const FOCUS_EXTENSION = /\/observation-(focusCode|focal-subject)$/;
+/** A place with no words is named by its code, so SNOMED's fetus is among these. */
+const FETAL = /\b(fo?et(al|us)|twin|triplet|83418008)\b/;
 
 /** The other person whom a result is about, such as a fetus or a donor. Undefined for the subject's own result. */
 export function focusOf(observation: JsonObject): Distinction | undefined {
-  if (observation.focus === undefined) return undefined;
+  if (observation.focus === undefined && observation.extension === undefined) return undefined;
   const subject = objectOf(observation.subject) ?? {};
   const others = objectsOf(observation.focus)
     .filter((focus) => !isSame(focus, subject))
     .flatMap((focus) => mentionOf(focus, observation) ?? []);
+  const coded = objectsOf(observation.extension).flatMap(({ url, valueCodeableConcept }) =>
+    valueCodeableConcept && FOCUS_EXTENSION.test(codeOf(url) ?? '') ? (placeOf(valueCodeableConcept) ?? []) : [],
+  );
   // A focus of no known type may be anyone, so it must not pass for the subject.
-  return distinctionOf(others.filter(({ type }) => type === undefined || PEOPLE.test(type)));
+  return distinctionOf([...others, ...coded].filter(({ type }) => type === undefined || PEOPLE.test(type)));
 }
 
 /** The place on the body that a result is about. Undefined where it names none, or the place is only how it was taken. */
@@ -49,15 +56,15 @@ export function siteOf(observation: JsonObject): Distinction | undefined {
   if (places.length === 0) return undefined;
   const said = words(places.map(({ name }) => name).join(' '));
   // A pulse is the same pulse at either arm, but a fetal heart is not the mother's.
-  if (isVitalSign(observation) && !/\bfo?et(al|us)\b/.test(said)) return undefined;
+  if (isVitalSign(observation) && !FETAL.test(said)) return undefined;
   const sides = (['left', 'right'] as const).filter((side) => SIDES[side].test(said));
   const site = distinctionOf(places);
   return site && sides.length === 1 ? { ...site, side: sides[0] } : site;
 }
 
 const SIDES = {
-  left: /\b(left|lt|links|linke[mnrs]?|gauche|izquierd[ao]|sinistr[ao]|esquerd[ao])\b/,
-  right: /\b(right|rt|rechts|rechte[mnrs]?|droite?|derech[ao]|destr[ao]|direit[ao])\b/,
+  left: /\b(left|lt|links|linke[mnrs]?|gauche|izquierd[ao]|sinistr[ao]|esquerd[ao])\b|^(os$|l )/,
+  right: /\b(right|rt|rechts|rechte[mnrs]?|droite?|derech[ao]|destr[ao]|direit[ao])\b|^(od$|r )/,
 };
 
 /** https://hl7.org/fhir/R4/observation-vitalsigns.html */

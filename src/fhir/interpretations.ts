@@ -26,7 +26,9 @@ export const LEVELS: Readonly<Record<Level, Interpretation>> = {
 };
 
 export const SNOMED = 'http://snomed.info/sct';
-const HL7 = /v3[-/]ObservationInterpretation$|v2[-/]0078$|2\.16\.840\.1\.113883\.(5\.83|12\.78)$/;
+// Senders also give the value set's URL, or the name that HL7 v2 has for the table.
+const HL7 =
+  /(v3[-/]ObservationInterpretation|v2[-/]0078|hl7\.org\/fhir\/(ValueSet\/)?observation-interpretation|^HL70078|2\.16\.840\.1\.113883\.(5\.83|12\.78))\/?$/;
 
 const BY_CODE = new Map<string, Interpretation>([
   ['LL', LEVELS.CRITICAL_LOW],
@@ -89,12 +91,15 @@ const WORDS: readonly (readonly [RegExp, string])[] = [
   [/^(?=.*\b(critical(ly)?|panic)\b)(?=.*\blow(er)?\b)/, 'LL'],
   [/^(?=.*\b(critical(ly)?|panic)\b)(?=.*\b(high|upper)\b)/, 'HH'],
   [/\b(critical(ly)?|panic)\b/, 'AA'],
-  [/^(below (low |the )?(normal|reference)( range)?|decreased|low)$/, 'L'],
-  [/^(above (high |the )?(normal|reference)( range)?|elevated|raised|increased|high)$/, 'H'],
-  [/\b(abnormal|high|low|elevated|raised|out of range|outside)\b/, 'A'],
+  [/^(below (low |the )?((normal|reference)( range| interval)?|range)|decreased|low|lo)$/, 'L'],
+  [/^(above (high |the )?((normal|reference)( range| interval)?|range)|elevated|raised|increased|high|hi)$/, 'H'],
+  [/\b(abnormal|abn|high|low|elevated|raised|out.of.range|outside)\b/, 'A'],
+  [/^(weak(ly)?|strong(ly)?|presumptive|preliminary) positive$/, 'POS'],
 ];
 const NORMAL_WORDS = /^(normal|within (the )?(normal|reference)( range| limits)?|wnl)$/;
 const DENIED_NORMAL = /^not (normal|within (the )?(normal|reference)( range| limits)?)$/;
+const WARNING_CODE = /^((critical|panic|abnormal|high|low)[_ ]?){1,2}$/i;
+const UNSURE_WORDS = /\b(equivocal|indeterminate|inconclusive|borderline|gr[ae]y.zone)\b/i;
 
 /** A flag is a few words. Reading no more than this keeps a long text from taking long. */
 const LONGEST_WORDS = 500;
@@ -120,13 +125,23 @@ export function sendersFlags(holder: JsonObject): Concept[] {
 /** Undefined where it means nothing known. Where its codes and words differ, the worst counts. */
 export function readInterpretation({ text, coding }: Concept): Interpretation | undefined {
   const coded = coding.map((each) => (each.system ? (readHl7Code(each) ?? readSnomed(each)) : readWords(each.code)));
-  // A laboratory's own system often has HL7's letters for high and low. Its other letters could mean anything.
-  const letters = coding.map(({ code = '' }) => (/^(H|HH|L|LL|A|AA)$/.test(code) ? BY_CODE.get(code) : undefined));
+  // A laboratory's own system often has HL7's letters for high and low, or whole words. Other letters could mean anything.
+  const letters = coding.map(({ code = '' }) =>
+    /^(H|HH|L|LL|A|AA)$/.test(code) || WARNING_CODE.test(code) ? readWords(code) : undefined,
+  );
   // Beside a code, "low normal" does not say that it is low.
   const isClear = (words = ''): boolean =>
     !coded.some(Boolean) || !/\b(low|high)\b.*\bnormal$/i.test(words) || /^(below|above)/i.test(words);
   const worded = [text, ...coding.map(({ display }) => display)].filter(isClear).map(readWords);
   return worstOf([...coded, ...worded, ...letters]);
+}
+
+/** Whether a flag or a value says that the test could not decide, which no "normal" beside it overrules. */
+export function isUndecided({ text, coding }: Concept): boolean {
+  return (
+    coding.some(({ system = '', code = '' }) => HL7.test(system) && /^(IND|E)$/.test(code)) ||
+    [text, ...coding.map(({ display }) => display)].some((words) => UNSURE_WORDS.test(words ?? ''))
+  );
 }
 
 /** Undefined unless it is a code of HL7's own system of interpretations. */
@@ -139,12 +154,18 @@ export function readSnomed({ system, code = '' }: Coding): Interpretation | unde
 }
 
 export function readWords(written = ''): Interpretation | undefined {
-  const words = written.slice(0, LONGEST_WORDS).trim().toLowerCase().replace(/\s+/g, ' ');
+  const spaced = written
+    .slice(0, LONGEST_WORDS)
+    .toLowerCase()
+    .replace(/[\s_]+/g, ' ')
+    .trim();
+  // Printed reports mark a flag as in "H*" or "LL!".
+  const words = /^[*!]* ?(hh?|ll?|aa?) ?[*!]*$/.exec(spaced)?.[1] ?? spaced.replace(/\.$/, '');
   const named = BY_NAME.get(words === 'sensitive' ? 's' : words);
   if (named || !words) return named;
   if (NORMAL_WORDS.test(words)) return LEVELS.NORMAL;
   if (DENIED_NORMAL.test(words)) return BY_CODE.get('A');
-  // What follows a "not" is denied: "high, not critical".
-  const affirmed = words.replace(/\W*\b(no|not|non)\b[^,;.]*/g, '');
+  // What follows a "not" is denied: "high, not critical". "Non-critical high" denies only one word.
+  const affirmed = words.replace(/^non.critical /, '').replace(/\W*\b(no|not|non)\b[^,;.]*/g, '');
   return BY_CODE.get(WORDS.find(([pattern]) => pattern.test(affirmed))?.[1] ?? '');
 }

@@ -59,6 +59,7 @@ function writtenKindOf(holder: JsonObject): ValueKind {
 
   const concept = readConcept(holder.valueCodeableConcept);
   if (isAbsence(concept)) return 'none';
+  if (FAILED_SPECIMEN.test(wordsOf(holder))) return 'remark';
   if (concept.coding.some((coding) => identifies(coding) || OFF_SCALE_CODES.test(coding.code ?? ''))) return 'other';
   if (readConcept(holder.dataAbsentReason).coding.some(({ code = '' }) => OFF_SCALE_CODES.test(code))) return 'other';
   const text = wordsOf(holder);
@@ -98,15 +99,19 @@ function isAbsence({ coding }: Concept): boolean {
 }
 
 const UNMEASURED =
-  /\b(not (done|performed|tested|measured|run|received|collected|available)|(un|not )able to|cancell?ed|pending|to follow|ha?emoly[sz]\w*|clotted|insufficient|unsuitable|rejected|contaminated|invalid|refused|qns|tnp)\b/i;
+  /\b(not (done|performed|tested|measured|run|received|collected|available|sufficient)|(sample|specimen) too small|small (sample|specimen)|clumps|(un|not )able to|cancell?ed|pending|to follow|ha?emoly[sz]\w*|clotted|insufficient|unsuitable|rejected|contaminated|invalid|refused|qns|tnp)\b/i;
+/** These are remarks even where they come with a code. Each is also `UNMEASURED`. */
+const FAILED_SPECIMEN =
+  /^((sample|specimen) (rejected|contaminated|clotted|insufficient|unsuitable|ha?emoly[sz]ed)|ha?emoly[sz]ed|quantity not sufficient|invalid( result)?|refused|qns|tnp)( \((finding|qualifier value)\))?$/i;
 const OFF_SCALE =
-  /^(hi|lo|\++|-)$|[<>≤≥]|\b(too (high|numerous|many)|too low to|tntc|off.scale|(above|below|exceeds?|beyond) .{0,30}(range|limit|detection|linearity)|un(detectable|recordable))\b/i;
+  /^(hi|lo|\++|-)$|[<>≤≥]|\b(too (high|numerous|many)|too low to|tntc|off.scale|(above|below|exceeds?|beyond) .{0,30}(range|limit|detection|linearity|l?lo[dq])|blq|(grossly|markedly|extremely) (elevated|raised|high|low)|un(detectable|recordable))\b/i;
 const FINDING =
-  /\b(pos(itive)?|neg(ative)?|(un)?detected|detectable|(non.?)?reactive|present|absent|nil|none( seen)?|trace|few|rare|occasional|small|moderate|many|large|numerous|growth|normal|equivocal|indeterminate|borderline|resistant|susceptible)\b/i;
+  /\b(pos(itiv[eo]?)?|neg(ativ[eo]?)?|(un)?detected|detectable|(non.?)?reactive|present|absent|nil|none( seen)?|trace|few|rare|occasional|small|moderate|many|large|numerous|growth|normal|equivocal|indeterminate|borderline|resistant|susceptible)\b/i;
 
 function hasKnownMeaning(text: string): boolean {
   const flag = readWords(text);
-  if (flag?.severity === 'CRITICAL' || OFF_SCALE.test(text)) return true;
+  if (flag?.severity === 'CRITICAL' || OFF_SCALE.test(text) || /^(positive|reactive|detected)\b/i.test(text))
+    return true;
   // In "volume too low, not done" and "clot present, rejected", the finding is about the specimen.
   return !UNMEASURED.test(text) && (flag !== undefined || FINDING.test(text));
 }

@@ -63,6 +63,17 @@ describe('a result about another person', () => {
     ]);
   });
 
+  it.each(['focusCode', 'focal-subject'])('may be named in the extension observation-%s', async (name) => {
+    const url = `http://hl7.org/fhir/StructureDefinition/observation-${name}`;
+    const chart = await pulses(undefined, { extension: [{ url, valueCodeableConcept: named('Fetus', '83418008') }] });
+    expect(await currents(chart)).toEqual(['Pulse: own', 'Pulse (about Fetus): other']);
+  });
+
+  it('may be a twin that is sent as a body structure', async () => {
+    const chart = await pulses([{ reference: 'BodyStructure/b', display: 'Twin B' }]);
+    expect(await currents(chart)).toEqual(['Pulse: own', 'Pulse (Twin B): other']);
+  });
+
   it('is judged by no definition', async () => {
     await shared.server.save(definition('pulse', ['pulse'], { qualifiedInterval: [normal(60, 100)] }));
     const chart = await given(
@@ -133,6 +144,14 @@ describe('results from different places', () => {
       eye('2', 2, 2, { ...VITAL, ...coded('r', 'Right arm') }),
     );
     expect(await currents(arms)).toEqual(['Pressure: 2']);
+  });
+
+  it.each([
+    ['OS', 'OD'],
+    ['L eye', 'R eye'],
+  ])('are two under one code that is called %s and %s', async (left, right) => {
+    const chart = await given(eye('l', 1, 38, coded('eye', left)), eye('r', 2, 14, coded('eye', right)));
+    expect((await currents(chart)).sort()).toEqual([`Pressure (${left}): l`, `Pressure (${right}): r`].sort());
   });
 
   it('do not hide behind a result that names no place, and keep their key', async () => {

@@ -25,6 +25,8 @@ const KINDS = {
   remark: [
     said('Not done, haemolysed'),
     said('See comment'),
+    said('Sample too small'),
+    { ...coded('urn:lab', 'REJ', 'Sample rejected'), ...flagged('N') },
     said('Volume too low, not done'),
     { valueCodeableConcept: { text: 'Clotted' } },
     { ...said('Haemolysed'), ...flagged('N') },
@@ -35,6 +37,8 @@ const KINDS = {
     ...['Negative', 'Not detected', 'HI', '+++', 'Too numerous to count', 'Above measuring range', '1:160'].map(said),
     { ...said('See comment'), ...flagged('HH') },
     { ...notPerformed, ...flagged('HH') },
+    ...['Grossly elevated, unable to measure', 'Positive, insufficient to confirm', 'Below LOD', 'positiv'].map(said),
+    coded('urn:lab', 'U', 'Unable to walk'),
     flagged('S'),
     { valueBoolean: false },
     { hasMember: [{ reference: 'Observation/1' }] },

@@ -81,8 +81,12 @@ export function assess(
 }
 
 /** Whether any of the result's own ranges that may be meant for this patient has the value where it should not be. */
-export function speaksAgainstNormal(value: Span, { intervals }: OwnIntervals, circumstances: Circumstances): boolean {
-  return possible(intervals, circumstances).some((interval) => {
+export function speaksAgainstNormal(
+  value: Span,
+  { intervals, mentioned }: OwnIntervals,
+  circumstances: Circumstances,
+): boolean {
+  return possible([...intervals, ...mentioned], circumstances).some((interval) => {
     const levels = opinionsOf(value, interval);
     if (interval.purpose === 'abnormal') return levels.includes('NORMAL');
     // A critical range with one bound may hold the critical values or the others. `limitsOf` reads which.

@@ -78,8 +78,10 @@ const PURPOSES: readonly (readonly [RegExp, Purpose])[] = [
     /\b(positive|equivocal|indeterminate|(high|increased) risk|(pre-?)?diabet\w+)\b|^(very )?(high|low)\W*$/i,
     'abnormal',
   ],
+  [/^((above|sub)[- ]?optimal|(weakly )?reactive|detected)\W*$/i, 'abnormal'],
   [/\b(therapeutic|treatment|recommended|target|goal|desirable|optimal|trough|peak)\b|^(pre|post)$/i, 'target'],
-  [/\b(absolute|measuring|reportable|analytical|linear(ity)?)\b/i, 'unknown'],
+  [/\b(absolute|measuring|reportable|analytical|linear(ity)?|plausible|action)\b/i, 'unknown'],
+  [/\b((over|under)weight|obes(e|ity)|hypertensi\w+|impaired|lethal|gr[ae]y zone|intermediate risk)\b/i, 'abnormal'],
 ];
 
 /** Undefined where the words do not say. What they deny, as in "non-diabetic", does not count. */

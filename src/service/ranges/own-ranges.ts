@@ -31,6 +31,8 @@ export interface OwnIntervals {
   readonly intervals: readonly Interval[];
   /** The ranges that have numbers which we cannot read. */
   readonly unread: readonly OwnRange[];
+  /** What the texts of those ranges span, as in "adults: 70-100". It judges nothing, but outside it nothing is normal. */
+  readonly mentioned: readonly Interval[];
 }
 
 // HL7 Europe's laboratory guide brings R6's comparators on bounds to earlier releases: https://github.com/hl7-eu/laboratory/pull/122
@@ -121,7 +123,22 @@ export function ownIntervals(ranges: readonly OwnRange[], judged: Judged): OwnIn
       }
     }
   }
-  return { intervals, unread };
+  return { intervals, unread, mentioned: unread.flatMap((range) => mentionedIn(range, judged) ?? []) };
+}
+
+/** From the least to the greatest value that its text allows anyone. */
+function mentionedIn(
+  { text, gender, age, uncheckable, written, purpose }: OwnRange,
+  judged: Judged,
+): Interval | undefined {
+  if (purpose === 'critical' || purpose === 'abnormal') return undefined;
+  if (mayMarkThousands(text, numberOf(judged.quantity.value) ?? 0)) return undefined;
+  const spans = rangesWithin(text)
+    .filter((part) => isInUnit(part, judged) && !/critical|abnormal/.test(purposeInWords(part.label) ?? ''))
+    .flatMap((part) => boundsOf(asRange(part), judged.quantity, judged) ?? []);
+  if (spans.length === 0) return undefined;
+  const [from, to] = [Math.min(...spans.map((each) => each.from)), Math.max(...spans.map((each) => each.to))];
+  return { from, to, low: undefined, high: undefined, gender, age, uncheckable, written, purpose: 'unknown' };
 }
 
 function isReadableInItsUnit(range: JsonObject): boolean {

@@ -15,8 +15,8 @@ export interface TextRange {
 }
 
 const NUMBER = String.raw`[-+]?(?:\d[\d.,]*|\.\d+)(?![\d.,])`;
-const BETWEEN = new RegExp(String.raw`^(${NUMBER}) ?([^\d-].*?)?? ?(?:-|to) ?(${NUMBER}) ?(.*)$`, 'i');
-const COMPARED = new RegExp(`^(=?[<>] ?(?:or ?)?=?|[≤≥≦≧⩽⩾]) ?(${NUMBER}) ?(.*)$`, 'i');
+const BETWEEN = new RegExp(String.raw`^(${NUMBER}) ?([^\d-].*?)?? ?(?:[-~]|to) ?(${NUMBER}) ?(.*)$`, 'i');
+const COMPARED = new RegExp(`^(=?[<>] ?(?:or ?)?=?|[≤≥]) ?(${NUMBER}) ?(.*)$`, 'i');
 const LONGEST = 200;
 
 export function readRangeText(written: string): TextRange | undefined {
@@ -27,7 +27,7 @@ export function readRangeText(written: string): TextRange | undefined {
     const value = readNumber(number);
     if (value === undefined || /or ?$/i.test(comparator)) return undefined;
     const bound = { value, excluded: /^[<>] ?$/.test(comparator) };
-    return { [/[<≤≦⩽]/.test(comparator) ? 'high' : 'low']: bound, units: [unit].filter(Boolean) };
+    return { [/[<≤]/.test(comparator) ? 'high' : 'low']: bound, units: [unit].filter(Boolean) };
   }
   const [, first = '', firstUnit = '', second = '', secondUnit = ''] = BETWEEN.exec(text) ?? [];
   const [low, high] = [readNumber(first), readNumber(second)];
@@ -48,10 +48,14 @@ export function readNumberText(written: string): TextRange | undefined {
 
 const DIGITS = String.raw`\d+(?:[.,]\d+)*`;
 const ANY_RANGE = new RegExp(
-  String.raw`(?<![\w.])(?:(?:[<>] ?(?:or ?)?=?|[≤≥]) ?${DIGITS}|${DIGITS} ?(?:-|to) ?${DIGITS})(?![\d:])|[<>≤≥]=? ?${DIGITS}(?![\d:])`,
+  String.raw`(?<![\w.])(?:(?:[<>] ?(?:or ?)?=?|[≤≥]) ?${DIGITS}|${DIGITS} ?(?:[-~]|to) ?${DIGITS})(?![\d:])|[<>≤≥]=? ?${DIGITS}(?![\d:])`,
   'gi',
 );
 const COMPARATOR_WORDS: readonly (readonly [RegExp, string])[] = [
+  [/\b(greater than or equal to|gte?) (?=\d)/gi, '>='],
+  [/\b(less than or equal to|lte?) (?=\d)/gi, '<='],
+  [/(?<![\w.,])(\d[\d.]*) (?:or|and) (?:greater|more|higher|above|over)\b/gi, '>=$1'],
+  [/(?<![\w.,])(\d[\d.]*) (?:or|and) (?:less|lower|below|under)\b/gi, '<=$1'],
   [/\b(greater than|more than|above|over) (?=\d)/gi, '>'],
   [/\b(less than|below|under) (?=\d)/gi, '<'],
   [/\bat least (?=\d)/gi, '>='],
@@ -60,7 +64,7 @@ const COMPARATOR_WORDS: readonly (readonly [RegExp, string])[] = [
 
 /** Each range that stands among other words, with the rest of its clause. These are read only to check the bounds. */
 export function rangesWithin(written: string): (TextRange & { readonly label: string })[] {
-  let text = written.slice(0, 5 * LONGEST);
+  let text = withPlainSigns(written.slice(0, 5 * LONGEST));
   for (const [pattern, sign] of COMPARATOR_WORDS) text = text.replace(pattern, sign);
   return text.split(/[;\n]|, /).flatMap((part) => {
     const clause = tidy(part);
@@ -80,8 +84,18 @@ export function asRange({ low, high }: TextRange, { unit, system, code }: JsonOb
   return { low: bound(low, '>'), high: bound(high, '<') };
 }
 
-function tidy(text: string): string {
+/** Converters leave XML's escapes in the text, and East Asian reports have wide signs. */
+function withPlainSigns(text: string): string {
   return text
+    .replace(/&gt;|＞/g, '>')
+    .replace(/&lt;|＜/g, '<')
+    .replace(/[≧⩾]/g, '≥')
+    .replace(/[≦⩽]/g, '≤')
+    .replace(/[～〜]/g, '~');
+}
+
+function tidy(text: string): string {
+  return withPlainSigns(text)
     .replace(/[‐‑‒–—−]/g, '-')
     .replace(/\s+/g, ' ')
     .trim();

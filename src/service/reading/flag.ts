@@ -1,7 +1,9 @@
 // All that says whether a result is normal, taken together.
 import { type Concept, readConcept } from '../../fhir/codes.ts';
+import { isPresent, listOf } from '../../fhir/elements.ts';
 import {
   type Interpretation,
+  isUndecided,
   LEVELS,
   readHl7Code,
   readInterpretation,
@@ -9,8 +11,9 @@ import {
   worstOf,
 } from '../../fhir/interpretations.ts';
 import type { JsonObject } from '../../fhir/json.ts';
-import { kindOf, saysUnmeasured } from '../../fhir/value-kind.ts';
+import { kindOf, saysUnmeasured, wordsOf } from '../../fhir/value-kind.ts';
 import type { Assessment } from '../ranges/assessment.ts';
+import { tellsOfFinding } from './worded-values.ts';
 
 export interface Flag extends Interpretation {
   /** Whether only the sender's own flag makes it this severe. */
@@ -38,8 +41,9 @@ export function flagOf(own: Reading, components: readonly Reading[] = []): Flag 
   if (!worst) return null;
   if (worst.severity === 'NORMAL') {
     if (all.some(({ doubted }) => doubted)) return null;
-    // A normal systolic pressure says nothing of a diastolic one that has no range.
-    const isUnjudged = ({ flags, holder }: Opinions): boolean => flags.length === 0 && kindOf(holder) === 'number';
+    // A normal systolic pressure says nothing of a diastolic one that has no range, nor one drug of the organism.
+    const isUnjudged = ({ flags, holder }: Opinions): boolean =>
+      flags.length === 0 && (needsJudging(holder) || (holder === own.holder && isPresent(holder.valueCodeableConcept)));
     if (ofOwn.flags.length === 0 && all.some(isUnjudged)) return null;
   }
   const equals = flags.filter(({ severity }) => severity === worst.severity);
@@ -48,6 +52,20 @@ export function flagOf(own: Reading, components: readonly Reading[] = []): Flag 
   const contrary = equals.find(({ level }) => level && level !== directed.level);
   if (!contrary) return { ...directed, reported };
   return { severity: worst.severity, text: `${directed.text} and ${contrary.text.toLowerCase()}`, reported };
+}
+
+/** Other components only describe the measurement, as "sitting" does. */
+function needsJudging(holder: JsonObject): boolean {
+  const kind = kindOf(holder);
+  return kind === 'number' || tellsOfFinding(holder) || (kind !== 'none' && listOf(holder.referenceRange).length > 0);
+}
+
+/** Whether the value is in itself no normal one: "equivocal", "abnormal", or a number beside the reason for having none. */
+function valueSpeaksAgainstNormal(holder: JsonObject): boolean {
+  if (kindOf(holder) === 'number') return isPresent(holder.dataAbsentReason);
+  const text = wordsOf(holder);
+  const { coding } = readConcept(holder.valueCodeableConcept);
+  return isUndecided({ text, coding }) || /^(abnormal|critical(ly)? (high|low)|critical)$/i.test(text);
 }
 
 interface Opinions {
@@ -63,13 +81,14 @@ function opinionsOf({ holder, assessment, verdicts, doubted, modified }: Reading
   let unknown = false;
   for (const concept of sendersFlags(holder)) {
     const known = readInterpretation(concept);
+    unknown ||= isUndecided(concept);
     // "N" in a laboratory's own system is too unsure to reassure, but it is no warning either.
     if (!known) unknown ||= !concept.coding.some(({ code }) => code === 'N');
     else if (known.severity !== 'NORMAL' || !saysUnmeasured(holder)) {
       flags.push({ ...known, text: wordsFor(known, concept), reported: true });
     }
   }
-  return { holder, flags, doubted: doubted || modified || unknown };
+  return { holder, flags, doubted: doubted || modified || unknown || valueSpeaksAgainstNormal(holder) };
 }
 
 /** Where all that we make of the sender's words is "abnormal", they say more than ours. */

@@ -47,8 +47,10 @@ function conceptOfValue(holder: JsonObject): Concept | undefined {
 function compareWithRange(value: Concept, { normalValue, text, hasBounds }: OwnRange): Comparison {
   // Beside bounds, "positive" names a band of numbers and does not say what is normal.
   const stated =
-    hasBounds && signOf(plain(text)) !== 'negative' ? '' : text.replace(/^(normal|reference)[a-z ]*:/i, '');
-  const listed = /[\d:]/.test(stated) ? [] : stated.split(/[,;/]| or /i);
+    hasBounds && signOf(plain(text)) !== 'negative'
+      ? ''
+      : text.replace(/^(normal|ref|expected)[a-z. ]*:/i, '').replace(/^\((.*)\)$/, '$1');
+  const listed = /[\d:]/.test(stated) ? [] : stated.split(/[,;/]| or |(?: to |-) ?(?=trace)/i);
   const withoutCutoff = stated.replace(/ \([<≤][^()]*\)$/, '');
   const byText = [stated, withoutCutoff, ...listed].map((each) => compareWith(value, { coding: [], text: each }));
   const opinions = [
@@ -56,7 +58,9 @@ function compareWithRange(value: Concept, { normalValue, text, hasBounds }: OwnR
     byText.includes('same') ? 'same' : byText.find(Boolean),
   ] as const;
   // A list with both "negative" and "positive" gives the possible answers.
-  if (byText.includes('same') && byText.includes('opposite')) return opinions[0];
+  const signs = listed.map((each) => signOf(plain(each)));
+  const isMenu = signs.includes('negative') && signs.includes('positive');
+  if (isMenu || (byText.includes('same') && byText.includes('opposite'))) return opinions[0];
   return opinions.includes('opposite') ? 'opposite' : opinions.find(Boolean);
 }
 
@@ -110,12 +114,20 @@ function plain(name: string): string {
 }
 
 const NEGATIVE =
-  /^(neg|negativ[eo]?|not? ?(detected|detectable|reactive|present|seen|isolated)|non ?(reactive|detected)|undetect(ed|able)|absent|none( seen| detected)?|nil|no|no growth)$/;
-const POSITIVE = /^(pos|positiv[eo]?|detected|reactive|present|yes)$/;
-const GRADE = /^([1-4] ?\+|\+[1-4]|\+{1,4}|small|moderate|large|many)$/;
+  /^(neg|negativ[eo]?|not? ?(detected|detectable|reactive|present|seen|isolated)|non ?(reactive|detected)|undetect(ed|able)|absent|none( seen| detected)?|nil|no|no growth( (at|after|in) \d+ (days?|hours?))?|negatif|target not detected|陰性|susceptible)$/;
+const POSITIVE = /^(pos|positiv[eo]?|detected|reactive|present|yes|positif|陽性|resistant)$/;
+const GRADE = /^([1-4] ?\+|\+[1-4]|\+{1,4}|small|moderate|large|many)( \([^()]*\))?$/;
 
 function signOf(name: string): 'positive' | 'negative' | undefined {
   return NEGATIVE.test(name) ? 'negative' : POSITIVE.test(name) ? 'positive' : undefined;
+}
+
+/** Whether its value tells of something found, such as "positive" or "resistant", whatever a range may make of that. */
+export function tellsOfFinding(holder: JsonObject): boolean {
+  const value = conceptOfValue(holder);
+  return (
+    !!value && namesOf(value).some((name) => name !== 'yes' && (signOf(name) === 'positive' || mentionsFinding(name)))
+  );
 }
 
 /** As in "2+", "weakly reactive" and "influenza A detected". Any denial in the text leaves it unread. */
