@@ -67,6 +67,37 @@ describe('codings that a ConceptMap makes one test', () => {
     expect((await other.statistics('sum')).map(({ sum }) => sum).sort()).toEqual([3, 9]);
   });
 
+  it('stay mixed while their other codings differ in one system, until those are mapped too', async () => {
+    const other = await shared.given(
+      observation(
+        '1',
+        {
+          coding: [
+            { system: SYSTEM, code: 'a' },
+            { system: 'urn:ward', code: 'hr' },
+          ],
+        },
+        1,
+        valued(72),
+      ),
+      observation(
+        '2',
+        {
+          coding: [
+            { system: SYSTEM, code: 'b' },
+            { system: 'urn:ward', code: 'pulse' },
+          ],
+        },
+        2,
+        valued(165),
+      ),
+    );
+    expect(await other.groups('mixed')).toEqual([{ mixed: true }]);
+    const [group] = conceptMap('ward', [['hr', 'pulse']]).group;
+    await shared.server.save(conceptMap('ward', [], { group: [{ ...group, source: 'urn:ward', target: 'urn:ward' }] }));
+    expect(await other.groups('mixed')).toEqual([{ mixed: false }]);
+  });
+
   it('share their definitions', async () => {
     await shared.server.save(conceptMap('defined', [['local', 'standard']]), {
       resourceType: 'ObservationDefinition',

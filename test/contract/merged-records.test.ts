@@ -124,6 +124,7 @@ describe('a merged person', () => {
       'Observation/$lastn?patient=kept',
       'Observation?patient=kept',
       'Patient/kept/Observation',
+      'Patient?_id=kept&_revinclude=Observation:patient',
       'Observation/$stats?subject=kept&code=a&statistic=sum',
     ]) {
       expect((await rest(path)).warning, path).toMatch(named);

@@ -25,6 +25,7 @@ beforeAll(async () => {
 describe('a value set', () => {
   it.each([
     ['listed', { compose: { include: [listing('a', 'd')] } }, 'a cd'],
+    ['system-version', { compose: { include: [{ ...listing('a'), system: `${SYSTEM}|2.77` }] } }, 'a'],
     ['whole', { compose: { include: [{ system: SYSTEM }] } }, 'a b cd'],
     ['but-one-coding', { compose: { include: [{ system: SYSTEM }], exclude: [listing('a', 'c')] } }, 'b cd'],
     ['but-both-codings', { compose: { include: [{ system: SYSTEM }], exclude: [listing('c', 'd')] } }, 'a b'],
@@ -101,6 +102,8 @@ describe('a value set', () => {
     expect(await chart.restLastN(`code:in=${urlOf('versioned')}|1.9`)).toBe('b');
     const { body } = await chart.rest('Observation', `code:in=${urlOf('versioned')}|3`);
     expect(body.issue[0].diagnostics).toMatch(/not stored here.*"1\.10"/);
+    const unversioned = await chart.rest('Observation', `code:in=${urlOf('ab')}|3`);
+    expect(unversioned.body.issue[0].diagnostics).toContain('has no version');
   });
 
   it('changes at once in every process, also within another, and wakes the streams', async () => {
@@ -126,7 +129,11 @@ describe('a value set', () => {
     ['costly', { expansion: { extension: [tooCostly], contains: coded('a') } }, 'marked as incomplete'],
     ['filtered', { compose: { include: [{ system: SYSTEM, filter: [{ op: 'is-a' }] }] } }, 'terminology server'],
     ['blank', { expansion: { timestamp: '2024' } }, 'neither an expansion nor a compose'],
-    ['dangling', { compose: { include: [{ valueSet: ['urn:nowhere'] }] } }, '"urn:nowhere" is not stored'],
+    [
+      'dangling',
+      { compose: { include: [{ valueSet: ['urn:nowhere'] }] } },
+      'dangling", the value set "urn:nowhere" is not stored',
+    ],
     ['circular', { compose: { include: [{ valueSet: [urlOf('circular')] }] } }, 'includes itself'],
   ])('that cannot be used says why: %s', async (id, elements, cause) => {
     await shared.server.save(valueSet(id, elements));

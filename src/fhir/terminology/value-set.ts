@@ -4,7 +4,7 @@ import { codeOf, isPresent, listOf, numberOf, objectsOf } from '../elements.ts';
 import { invalid } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
 import { CodeSet } from './code-set.ts';
-import { codeAt, entriesAt, optionalCodeAt } from './structure.ts';
+import { codeAt, entriesAt, optionalCodeAt, splitCanonical } from './structure.ts';
 
 /** The codings that are in `codes`, where it is given, and in each of the other value sets. */
 export interface Rule {
@@ -37,7 +37,7 @@ function readExpansion(expansion: JsonObject, path: string): ValueSetContent {
   for (const [entry, place] of entries) {
     // An entry without a code is a heading.
     const code = optionalCodeAt(entry.code, `${place}.code`);
-    if (code !== undefined) codings.push({ system: codeAt(entry.system, `${place}.system`), code });
+    if (code !== undefined) codings.push({ system: systemAt(entry, place), code });
     for (const nested of entriesAt(entry.contains, `${place}.contains`)) entries.push(nested);
   }
   const shortfall = shortfallOf(expansion, entries.length);
@@ -66,11 +66,16 @@ function readCompose(compose: JsonObject, path: string): ValueSetContent {
   return filtered ? { unusable: `needs a terminology server for ${filtered}.filter. ${ADVICE}` } : { include, exclude };
 }
 
+/** Without its `|version`, which no result's system has. */
+function systemAt({ system }: JsonObject, path: string): string {
+  return splitCanonical(codeAt(system, `${path}.system`))[0];
+}
+
 function readRule([rule, path]: [JsonObject, string]): Rule {
   const valueSets = listOf(rule.valueSet).map((each, i) => codeAt(each, `${path}.valueSet[${i}]`));
   const concepts = entriesAt(rule.concept, `${path}.concept`);
   if (!isPresent(rule.system) && concepts.length === 0 && valueSets.length > 0) return { codes: undefined, valueSets };
-  const system = codeAt(rule.system, `${path}.system`);
+  const system = systemAt(rule, path);
   // An empty list must not come to mean the whole system.
   if (!isPresent(rule.concept)) return { codes: CodeSet.ofSystem(system), valueSets };
   const codings = concepts.map(([{ code }, place]) => ({ system, code: codeAt(code, `${place}.code`) }));

@@ -139,12 +139,12 @@ export class Terminology {
     const isContained = name.startsWith('#');
     const known = isContained ? undefined : valueSets.get(name);
     if (known) return known;
-    const named = `The value set ${quote(name)}`;
-    if (!isContained && outer.includes(name)) throw invalid(`${named} includes itself.`);
+    if (!isContained && outer.includes(name)) throw invalid(`The value set ${quote(name)} includes itself.`);
+    const named = `${outer[0] === undefined ? 'The' : `Within ${quote(outer[0])}, the`} value set ${quote(name)}`;
     if (outer.length > MOST_LEVELS) throw invalid(`${named} is included more than ${MOST_LEVELS} levels deep.`);
     this.context.deadline.check();
 
-    const resource = isContained ? containedIn(container, name) : await this.stored(name);
+    const resource = isContained ? containedIn(container, name) : await this.stored(name, named);
     const content = at(`${named} is malformed`, () => readValueSet(resource));
     if ('unusable' in content) throw invalid(`${named} ${content.unusable}`);
     // One after another, so that a set which many rules include is worked out once.
@@ -165,7 +165,7 @@ export class Terminology {
     return set;
   }
 
-  private async stored(canonical: string): Promise<JsonObject> {
+  private async stored(canonical: string, named: string): Promise<JsonObject> {
     const [url, version] = splitCanonical(canonical);
     const reading = this.readingSets.get(url) ?? this.versionsOf(url);
     this.readingSets.set(url, reading);
@@ -173,8 +173,9 @@ export class Terminology {
     const [chosen] = all.filter((each) => !version || codeOf(each.version) === version).sort(byPreference);
     if (chosen) return chosen;
     const versions = all.flatMap((each) => codeOf(each.version) ?? []).map(quote);
-    const advice = versions.length > 0 ? `Stored versions: ${versions.slice(0, 10).join(', ')}.` : 'Import or PUT it.';
-    throw invalid(`The value set ${quote(canonical)} is not stored here. ${advice}`);
+    const otherwise = all.length > 0 ? 'The one with that URL has no version.' : 'Import or PUT it.';
+    const advice = versions.length > 0 ? `Stored versions: ${versions.slice(0, 10).join(', ')}.` : otherwise;
+    throw invalid(`${named} is not stored here. ${advice}`);
   }
 
   private async versionsOf(url: string): Promise<ResourceRecord[]> {

@@ -103,7 +103,17 @@ class Walk {
   private async results(targets: readonly StoredResource[], link: Link): Promise<StoredResource[]> {
     const { parameter: field } = link;
     if (field === 'subject' || field === 'patient') {
-      return findObservations(this.context, { subjects: targets.map(referenceTo), condition: ALWAYS });
+      const { access, persons } = this.context;
+      const subjects = targets.map(referenceTo);
+      const reachesAll = access.reachesEverySubject('Observation', 'search');
+      // Asking for a subject's records warns of those that are merged with it, whose results are not included.
+      const [found] = await Promise.all([
+        findObservations(this.context, { subjects, condition: ALWAYS }),
+        ...subjects
+          .filter((each) => reachesAll || each === access.patient)
+          .map((each) => persons.recordsOf(each, false)),
+      ]);
+      return found;
     }
     const condition = anyOf(
       targets.map(({ type, id }): Condition => ({ kind: 'token', field, system: type, code: id })),

@@ -4,6 +4,7 @@ import { at, invalid, LastnError, placed } from '../../fhir/errors.ts';
 import type { Severity } from '../../fhir/interpretations.ts';
 import { ALWAYS, anyOf, type Condition } from '../../fhir/search/condition.ts';
 import { type Criterion, checkValueCount } from '../../fhir/search/criteria.ts';
+import { ANY_DEFINITION } from '../../fhir/search/lookup-keys.ts';
 import { justAbove, justBelow } from '../../fhir/search/sortable.ts';
 import { parseTokenTerm, type TokenValue } from '../../fhir/search/values.ts';
 import type { RequestContext } from '../request-context.ts';
@@ -53,6 +54,8 @@ export interface Question {
   readonly since: number | undefined;
   /** Which Observations `since` keeps. */
   readonly recent: Condition;
+  /** Whether only recent results are read, although an older one may lead to the definition that flags them. */
+  readonly mayMissDefinition: boolean;
   readonly severity: readonly Severity[] | undefined;
   readonly bounds: ValueBounds | undefined;
   readonly concepts: readonly TokenValue[] | undefined;
@@ -100,24 +103,32 @@ async function questionOf(context: RequestContext, criterion: WorklistCriterion)
     const inField = (field: string): Condition => equivalences.widen({ kind: 'token', field, ...token });
     return { token, within: inField('component-code'), alone: inField('code') };
   });
-  const conditionOf = (...filters: Criterion[]): Promise<Condition> =>
-    context.condition(filters.filter(({ values }) => values.length > 0));
-  const codes = await conditionOf(
+  const anyGiven = async (...filters: Criterion[]): Promise<Condition> => {
+    const given = filters.filter(({ values }) => values.length > 0);
+    return given.length === 0 ? ALWAYS : anyOf(await Promise.all(given.map((each) => context.condition([each]))));
+  };
+  const codes = await anyGiven(
     { name: 'code', values: code ?? [] },
     { name: 'code', modifier: 'in', label: 'codeIn', values: codeIn ?? [] },
   );
   return {
     codes,
-    categories: await conditionOf({ name: 'category', values: category ?? [] }),
+    categories: await anyGiven({ name: 'category', values: category ?? [] }),
     byCode,
     component,
     since,
     recent: since === undefined ? ALWAYS : notBefore(since),
+    mayMissDefinition: since !== undefined && !byCode && !criterion.missing && (await hasDefinitions(context)),
     severity,
     bounds,
     concepts: valueConcept?.map((token) => at('valueConcept', () => parseTokenTerm(token))),
     missing: criterion.missing ?? false,
   };
+}
+
+async function hasDefinitions({ store, deadline }: RequestContext): Promise<boolean> {
+  const lookup = { type: 'ObservationDefinition', clauses: [[ANY_DEFINITION]], limit: 1 };
+  return (await store.find(lookup, deadline)).length > 0;
 }
 
 function unlessEmpty<T>(list: Optional<readonly T[]>): readonly T[] | undefined {

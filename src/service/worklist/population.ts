@@ -55,7 +55,8 @@ async function personOf({ access, persons }: RequestContext, subject: string): P
   if (person.records.length > 1 && !access.reachesEverySubject('Observation', 'search')) {
     return { records: await persons.recordsOf(subject, true), incomplete: true };
   }
-  return person.fault ? { records: [subject], fault: person.fault } : person;
+  // Where the links are broken, the named record's results may lie under any of the others, so all are looked at.
+  return person;
 }
 
 async function namedBy(context: RequestContext, { references, group }: PopulationQuery): Promise<string[] | undefined> {

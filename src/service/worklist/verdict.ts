@@ -18,10 +18,12 @@ import {
 } from '../../fhir/search/condition.ts';
 import { codings } from '../../fhir/search/text-parameters.ts';
 import type { TokenValue } from '../../fhir/search/values.ts';
+import { CodeSet } from '../../fhir/terminology/code-set.ts';
 import { unitOf } from '../../fhir/units.ts';
 import { kindOf, saysUnmeasured } from '../../fhir/value-kind.ts';
 import type { CodeGroup } from '../last-n/code-group.ts';
 import { isOlder } from '../last-n/current.ts';
+import { linkingKeys, namingCodings } from '../last-n/grouping.ts';
 import { lastN } from '../last-n/last-n.ts';
 import { valueText } from '../reading/value-text.ts';
 import type { RequestContext } from '../request-context.ts';
@@ -86,12 +88,36 @@ async function latestOfTests(
   // two names are two tests, or that a remark stands among numbers.
   const mayDependOnOlder = ({ codes }: CodeGroup): boolean => codes.length > 1 || codes[0]?.holds === 'remark';
   const ofRecent = since === undefined || byCode ? undefined : await ask(allOf([chosen, recent]));
-  const groups = ofRecent && !ofRecent.some(mayDependOnOlder) ? ofRecent : await ask(chosen);
+  const isEnough =
+    ofRecent &&
+    !ofRecent.some(mayDependOnOlder) &&
+    !(question.mayMissDefinition && (await olderAddCodings(context, records, chosen, ofRecent)));
+  const groups = isEnough ? ofRecent : await ask(chosen);
   return groups.flatMap(({ current, tied, about, site }) => {
     const kept = tied.filter((result) => isRecent(result, since) !== false);
     const first = current && kept.includes(current) ? current : kept[0];
     return first && !about ? { current: first, tied: kept, site: site?.key } : [];
   });
+}
+
+/**
+ * Whether a test that has no definition was once sent with other codings, through which it may find one. It asks only
+ * for the labels of those tests.
+ */
+async function olderAddCodings(
+  context: RequestContext,
+  records: readonly string[],
+  chosen: Condition,
+  recent: readonly CodeGroup[],
+): Promise<boolean> {
+  const umbrellas = context.settings.umbrellaCodings;
+  const codes = recent.flatMap((group) => group.codes).filter((code) => linkingKeys(code, umbrellas).length > 0);
+  const definitions = await Promise.all(codes.map((code) => context.definitions.of(linkingKeys(code, umbrellas))));
+  const codings = codes.flatMap((code, i) => (definitions[i]?.length ? [] : namingCodings(code, umbrellas)));
+  if (codings.length === 0) return false;
+  const filter = allOf([chosen, CodeSet.of(codings).condition('code')]);
+  const groups = await lastN(context, records[0] ?? '', filter, { max: 1, grouping: 'test', wants: {}, records });
+  return groups.some((group) => new Set(group.codes.map(({ normalized }) => normalized)).size > 1);
 }
 
 function isRecent(result: FoundObservation, since = -Infinity): Truth {
@@ -100,9 +126,13 @@ function isRecent(result: FoundObservation, since = -Infinity): Truth {
   return end >= since && end < LATEST && `The date of ${nameOf(result)} does not say whether it lies before \`since\`.`;
 }
 
+/** A bare remark under one code, such as "not done", hides no result under another. */
 function newestOfEachSite(latest: readonly Latest[]): Latest[] {
+  const isRemark = ({ label }: FoundObservation): boolean => codeOfLabel(label).holds === 'remark';
+  const hides = (newer: FoundObservation, older: FoundObservation): boolean =>
+    isOlder(older, newer) && (isRemark(older) || !isRemark(newer));
   return groupBy(latest, ({ site }) => site).flatMap((rivals) =>
-    rivals.filter(({ current }) => !rivals.some((rival) => isOlder(current, rival.current))),
+    rivals.filter(({ current }) => !rivals.some((rival) => hides(rival.current, current))),
   );
 }
 
@@ -200,7 +230,10 @@ async function isWithin(
 ): Promise<Truth> {
   const quantities = quantitiesOf(holder);
   if (quantities.length === 0 || !quantities.every(valueInterval)) {
-    const isPanel = holder.component !== undefined && kindOf(holder) === 'none';
+    const isEmpty = kindOf(holder) === 'none';
+    if (isEmpty && holder !== result.exact)
+      return `The latest ${nameOf(result)} has no value in the component to test.`;
+    const isPanel = isEmpty && holder.component !== undefined;
     return `${described(result, holder)} is not ${isPanel ? 'one number. Name a `component`' : 'a number'}.`;
   }
   const span = { from: -Infinity, to: Infinity };

@@ -200,9 +200,8 @@ function verdictOf(groups, facts, criterion) {
   }
   if (criterion.code || criterion.codeIn) {
     const currents = tests.map(({ current }) => current);
-    tests = tests.filter(
-      ({ current }) => !currents.some((each) => each.site === current.site && isOlder(current, each)),
-    );
+    const hides = (a, b) => a.site === b.site && isOlder(b, a) && (b.remark || !a.remark);
+    tests = tests.filter(({ current }) => !currents.some((each) => hides(each, current)));
   }
   return combine(
     tests.map(({ current, tied }) => {

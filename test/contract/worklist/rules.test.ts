@@ -9,6 +9,7 @@ import { hasPublicData, PUBLIC_DATA } from '../../support/public-data.ts';
 import { testServer } from '../../support/server.ts';
 import { testIssuer } from '../../support/tokens.ts';
 import { component, concept, observation, SYSTEM, times, UCUM, ucum, valued } from '../resources.ts';
+import { composed, listing, urlOf } from '../terminology.ts';
 
 const QUERY = `query ($where: [Criterion!]!, $match: Match! = ANY, $references: [String!], $group: String,
     $first: Int! = 50, $after: String) {
@@ -101,6 +102,7 @@ describe('a criterion', () => {
     ['a component', SYSTOLIC, true, [1, pressure(150)]],
     ['a component that comes twice', SYSTOLIC, true, [1, pressure(120, 150)]],
     ['a panel that lacks the component', SYSTOLIC, expect.stringContaining('lacks the component'), [1, { component: [component('d', 80)] }]],
+    ['a component with no value', SYSTOLIC, 'The latest X has no value in the component to test.', [1, { component: [{ code: concept('s') }, component('d', 80)] }]],
     ['a panel with no component named', { from: 140, unit: 'mmHg' }, expect.stringContaining('Name a `component`'), [1, pressure(150)]],
     ['a result with no flag', { severity: ['NORMAL', 'ABNORMAL', 'CRITICAL'] }, false, [1, percent(10)]],
     ['a coded value', YES, true, [1, { valueCodeableConcept: concept('yes') }]],
@@ -129,6 +131,42 @@ describe('a criterion', () => {
     expect(await listed([above9('first')])).toBe('mapped fell');
     expect(await listed([above9('mapped-panel', { component: 'first' })])).toBe('in-panel');
     expect(await listed([above9('first', { code: ['first', 'second'] })])).toBe('mapped');
+  });
+
+  it('takes `code` and `codeIn` together as alternatives', async () => {
+    await server.save(
+      composed('in-set', [listing('in-set')]),
+      result('by-code', 'in-list', 2, percent(10)),
+      result('by-set', 'in-set', 1, percent(10)),
+    );
+    expect(await listed([above9('in-list', { codeIn: [urlOf('in-set')] })])).toBe('by-code by-set');
+  });
+
+  it('lets no remark under one of its codes hide a result under another', async () => {
+    await server.save(
+      result('redrawn', 'in-lab', 1, percent(15)),
+      result('redrawn', 'bedside', 9, remark),
+      result('alarming', 'in-lab', 1, { ...percent(15), interpretation: [{ text: 'critical high' }] }),
+      result('alarming', 'bedside', 9, remark),
+    );
+    const code = ['in-lab', 'bedside'];
+    expect(await listed([{ code, ...HIGH }])).toBe('alarming redrawn');
+    expect(await listed([{ code, severity: ['CRITICAL'] }])).toBe('alarming');
+  });
+
+  it('flags a recent result by the definition that only an older one links its code to', async () => {
+    const local = { system: 'urn:local', code: 'K' };
+    const qualifiedInterval = [
+      { category: 'reference', range: { high: ucum(5, 'mmol/L') } },
+      { category: 'critical', range: { high: ucum(6, 'mmol/L') } },
+    ];
+    await server.save(
+      { resourceType: 'ObservationDefinition', id: 'potassium', code: concept('potassium'), qualifiedInterval },
+      result('linked', { coding: [local, { system: SYSTEM, code: 'potassium' }] }, 1, valued(4, 'mmol/L')),
+      ...['linked', 'unlinked'].map((who) => result(who, concept(local), 9, valued(7, 'mmol/L'))),
+    );
+    const references = ['linked', 'unlinked'];
+    expect(await listed([{ severity: ['CRITICAL'], since: '2024-01-05' }], { references })).toBe('linked');
   });
 
   it("converts by a definition's factor", async () => {
@@ -198,6 +236,7 @@ describe('the population', () => {
   it('is those named, alive or not', async () => {
     expect(await listed(NONE, { references: ['dead', 'old', 'Patient/kept', 'unknown'] })).toBe('dead kept unknown');
     expect(await listed(NONE, { references: [] })).toBe('');
+    expect(await listed([above9('pop')], { references: ['loop1'] })).toBe('loop2?');
   });
 
   it("is a Group's present members", async () => {
@@ -276,7 +315,8 @@ describe('paging', () => {
 
     const hurried = await testServer({ store: server.store, env: { LASTN_REQUEST_TIMEOUT_MS: '20' } });
     const { data, errors } = await hurried.graphql(QUERY, { where: [{}] }).finally(hurried.close);
-    expect([data, errors[0].message]).toEqual([null, expect.stringContaining('LASTN_REQUEST_TIMEOUT_MS')]);
+    // There is no `data` at all where the deadline passes before the query starts.
+    expect([data ?? null, errors[0].message]).toEqual([null, expect.stringContaining('LASTN_REQUEST_TIMEOUT_MS')]);
   });
 });
 
