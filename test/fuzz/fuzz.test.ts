@@ -1,4 +1,5 @@
 // For half an hour: FUZZ_SECONDS=300 NODE_OPTIONS=--max-old-space-size=256 npx vitest run test/fuzz
+import assert from 'node:assert/strict';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { LastnError } from '../../src/fhir/errors.ts';
 import { parseJson, stringifyJson } from '../../src/fhir/json.ts';
@@ -82,15 +83,15 @@ describe('the parsers', () => {
       const [key, value] = searchPair(dice, OBSERVATION_PARAMETERS);
       unlessRefused(() => parseCriteria([criterionOf(key, value)], context));
       unlessRefused(() => parsePatientCriteria([criterionOf(...searchPair(dice, PATIENT_PARAMETERS))], context));
-      expect(splitValue(escapeValue(value), ',').map(unescapeValue)).toEqual([value]);
+      assert.deepEqual(splitValue(escapeValue(value), ',').map(unescapeValue), [value]);
       const query = dice.mangle(`${key}=${value}&a=b+c`);
       const pairs = parseQueryString(query).map(({ name, value }) => [name, value]);
-      expect(pairs, query).toEqual([...new URLSearchParams(query)]);
+      assert.deepEqual(pairs, [...new URLSearchParams(query)], query);
 
       const text = dice.mangle(dice.pick(RANGES));
       const { low, high } = readRangeText(text) ?? {};
-      for (const bound of [low, high]) if (bound) expect(Number.isFinite(bound.value), text).toBe(true);
-      if (low && high) expect(low.value, text).toBeLessThanOrEqual(high.value);
+      for (const bound of [low, high]) if (bound) assert.ok(Number.isFinite(bound.value), text);
+      if (low && high) assert.ok(low.value <= high.value, text);
     }),
   );
 });
