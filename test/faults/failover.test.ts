@@ -226,46 +226,6 @@ it("decides nothing from a new primary's majority reads while they are behind", 
   expectReadings(await api.readings(['Patient/a']), new Map(left));
 });
 
-it('gives an error and no stale answer in a process that is cut off with a deposed primary', async () => {
-  const env = { ...servers.newStore(), LASTN_REQUEST_TIMEOUT_MS: '3000' };
-  const [outside, usual, strict] = await Promise.all([
-    serve({ ...env, LASTN_REQUEST_TIMEOUT_MS: undefined }),
-    serve(env),
-    serve({ ...env, LASTN_MONGODB_TRUST_MS: '0' }),
-  ]);
-  const reading = (value: number) => observation('raised', { subject: 'Patient/a', value });
-  await outside.save('raised', 'Patient/a', 3);
-  const expectRefusals = async (api: Api) => {
-    const replies = await Promise.all([
-      api.get('/fhir/Observation/raised'),
-      api.get('/fhir/Observation/$lastn?patient=a&code=test-0'),
-      // By what the old primary has, these two would have nothing to write.
-      api.send('PUT', '/fhir/Observation/raised', reading(3)),
-      api.send('DELETE', '/fhir/Observation/added'),
-    ]);
-    expect(replies).toEqual(Array(4).fill({ status: 503, text: expect.stringContaining('no working primary') }));
-  };
-
-  // The old primary then goes on believing in itself, and only an election that is asked for replaces it.
-  await servers.setElectionTimeout(120_000);
-  onTestFinished(() => servers.setElectionTimeout());
-  const deposed = await servers.primary();
-  const mend = await servers.cutOffMember(deposed, usual, strict);
-  try {
-    const trustEnded = setTimeout(2000);
-    await servers.stepUpOtherThan(deposed);
-    await Promise.all([outside.save('raised', 'Patient/a', 6), outside.save('added', 'Patient/a', 1)]);
-    await Promise.all([expectRefusals(strict), trustEnded.then(() => expectRefusals(usual))]);
-    expect((await servers.command(deposed, { hello: 1 })).isWritablePrimary).toBe(true);
-  } finally {
-    mend();
-  }
-  const saved = new Map(
-    Object.entries({ raised: 6, added: 1 }).map(([id, value]) => [id, { subject: 'Patient/a', value }]),
-  );
-  for (const api of [usual, strict]) await expect.poll(() => api.readings(['Patient/a'])).toEqual(saved);
-});
-
 describe('import, export and reindex', () => {
   const subjects = patients('bulk', 4);
   const readings = manyReadings('bulk', 6000, subjects);
@@ -312,4 +272,44 @@ describe('import, export and reindex', () => {
     expectReadings(await api.readings(subjects), readings);
     expectReadings(await (await serve(source)).readings(subjects), readings);
   });
+});
+
+// This comes last, since a member that has once set a long election timer does not shorten it again.
+it('gives an error and no stale answer in a process that is cut off with a deposed primary', async () => {
+  const env = { ...servers.newStore(), LASTN_REQUEST_TIMEOUT_MS: '3000' };
+  const [outside, usual, strict] = await Promise.all([
+    serve({ ...env, LASTN_REQUEST_TIMEOUT_MS: undefined }),
+    serve(env),
+    serve({ ...env, LASTN_MONGODB_TRUST_MS: '0' }),
+  ]);
+  const reading = (value: number) => observation('raised', { subject: 'Patient/a', value });
+  await outside.save('raised', 'Patient/a', 3);
+  const expectRefusals = async (api: Api) => {
+    const replies = await Promise.all([
+      api.get('/fhir/Observation/raised'),
+      api.get('/fhir/Observation/$lastn?patient=a&code=test-0'),
+      // By what the old primary has, these two would have nothing to write.
+      api.send('PUT', '/fhir/Observation/raised', reading(3)),
+      api.send('DELETE', '/fhir/Observation/added'),
+    ]);
+    expect(replies).toEqual(Array(4).fill({ status: 503, text: expect.stringContaining('no working primary') }));
+  };
+
+  // The old primary then goes on believing in itself, and only an election that is asked for replaces it.
+  await servers.setElectionTimeout(120_000);
+  const deposed = await servers.primary();
+  const mend = await servers.cutOffMember(deposed, usual, strict);
+  try {
+    const trustEnded = setTimeout(2000);
+    await servers.stepUpOtherThan(deposed);
+    await Promise.all([outside.save('raised', 'Patient/a', 6), outside.save('added', 'Patient/a', 1)]);
+    await Promise.all([expectRefusals(strict), trustEnded.then(() => expectRefusals(usual))]);
+    expect((await servers.command(deposed, { hello: 1 })).isWritablePrimary).toBe(true);
+  } finally {
+    mend();
+  }
+  const saved = new Map(
+    Object.entries({ raised: 6, added: 1 }).map(([id, value]) => [id, { subject: 'Patient/a', value }]),
+  );
+  for (const api of [usual, strict]) await expect.poll(() => api.readings(['Patient/a'])).toEqual(saved);
 });
