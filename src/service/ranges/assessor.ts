@@ -3,8 +3,9 @@ import { focusOf } from '../../fhir/distinctions.ts';
 import { effectiveTime } from '../../fhir/effective-time.ts';
 import { numberOf, objectsOf } from '../../fhir/elements.ts';
 import type { JsonObject } from '../../fhir/json.ts';
-import { isModified, quantityOf, statusOf } from '../../fhir/measurements.ts';
+import { isModified, quantityOf } from '../../fhir/measurements.ts';
 import { parseReference, type ResourceKey } from '../../fhir/references.ts';
+import { isWithdrawn } from '../../fhir/reports.ts';
 import { UCUM, ucumCodeOf, unitOf, valueIn } from '../../fhir/units.ts';
 import type { ResourceRecord } from '../../storage/resource-store.ts';
 import { linkingKeys } from '../last-n/grouping.ts';
@@ -22,8 +23,6 @@ import { definedIntervals } from './intervals.ts';
 import { type MeasuredValue, measuredValueOf } from './measured-value.ts';
 import { type OwnRange, ownIntervals, ownRangesOf } from './own-ranges.ts';
 import { type Circumstances, isPersonal, type Population } from './populations.ts';
-
-const WITHDRAWN = /^(cancell?ed|entered-in-error)$/i;
 
 export type NowOrLater<T> = T | Promise<T>;
 
@@ -63,13 +62,13 @@ export class Assessor {
   constructor(private readonly context: Sources) {}
 
   assess(observation: StoredResource, component?: JsonObject): NowOrLater<Assessment | null> {
-    if (isWithdrawn(observation)) return null;
+    if (isWithdrawn(observation.exact)) return null;
     return once(this.reading(observation, component), ({ assessment }) => assessment);
   }
 
   /** An Observation's is the worst of its own and its components'. */
   flag(observation: StoredResource, component?: JsonObject): NowOrLater<Flag | null> {
-    if (isWithdrawn(observation)) return null;
+    if (isWithdrawn(observation.exact)) return null;
     const holders = component ? [component] : [undefined, ...objectsOf(observation.exact.component)];
     const readings = allOf(holders.map((holder) => this.reading(observation, holder)));
     return once(readings, ([own, ...components]) => (own ? flagOf(own, components) : null));
@@ -215,10 +214,6 @@ export class Assessor {
 
 function unjudged(holder: JsonObject): Reading {
   return { holder, assessment: null, verdicts: [], doubted: false, modified: false };
-}
-
-function isWithdrawn({ exact }: StoredResource): boolean {
-  return WITHDRAWN.test(statusOf(exact) ?? '');
 }
 
 /** A fetus's pulse is judged neither by the definition of a pulse nor by the mother's age. */
