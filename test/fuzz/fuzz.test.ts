@@ -77,6 +77,12 @@ describe('the parsers', () => {
     }),
   );
 
+  it('refuse two names of many words before they multiply them', () => {
+    const names = [900, 100_000].map((count) => 'a '.repeat(count)).join();
+    const context = { baseUrls: [], now: 0 };
+    expect(() => parsePatientCriteria([criterionOf('family', names)], context)).toThrow(/at most 1000 values/);
+  });
+
   it('read or refuse any search value and text range', { timeout }, () =>
     fuzz('search values and ranges', 3000, (dice) => {
       const context = { baseUrls: [], now: 0 };

@@ -32,7 +32,10 @@ export function labelOfCriterion({ name, modifier, label }: Criterion): string {
 }
 
 export function checkValueCount(lists: readonly (readonly string[])[]): void {
-  const count = lists.reduce((sum, values) => sum + values.length, 0);
+  checkSearchSize(lists.reduce((sum, values) => sum + values.length, 0));
+}
+
+export function checkSearchSize(count: number): void {
   if (count > MOST_SEARCH_VALUES) {
     throw new LastnError('limit', `A search takes at most ${MOST_SEARCH_VALUES} values, and this has ${count}.`);
   }

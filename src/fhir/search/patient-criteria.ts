@@ -4,7 +4,7 @@ import type { JsonObject } from '../json.ts';
 import { checkId } from '../references.ts';
 import { fold, hasWordStart, words } from '../text.ts';
 import { matches, type Searchable, type Token } from './condition.ts';
-import { type Criterion, checkValueCount, conditionOf, labelOfCriterion } from './criteria.ts';
+import { type Criterion, checkSearchSize, checkValueCount, conditionOf, labelOfCriterion } from './criteria.ts';
 import { birthPrefix, dayDigits, genderKey, identifierPrefix, type KeyPrefix, namePrefixes } from './lookup-keys.ts';
 import type { SearchContext, SearchParameter, Terms } from './parameter.ts';
 import { PATIENT_PARAMETERS, type TextParameter } from './patient-parameters.ts';
@@ -129,10 +129,10 @@ function textTest({ element }: TextParameter, modifier: string | undefined, valu
 /** "ann lee" or "bo" is (ann or bo) and (lee or bo). */
 function nameClauses(values: readonly string[]): string[][] {
   return values.map(namePrefixes).reduce<string[][]>(
-    (clauses, prefixes) => {
-      const combined = clauses.flatMap((clause) => prefixes.map((prefix) => [...clause, prefix]));
-      checkValueCount(combined);
-      return combined;
+    (clauses, prefixes, i) => {
+      // The clauses multiply, so they are counted before they are made.
+      checkSearchSize(clauses.length * prefixes.length * (i + 1));
+      return clauses.flatMap((clause) => prefixes.map((prefix) => [...clause, prefix]));
     },
     [[]],
   );
