@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { BACKEND } from '../support/backends.ts';
 import { type Chart, sharedServer } from './chart.ts';
 import { component, members, observation, times, ucum, valued } from './resources.ts';
@@ -81,6 +81,8 @@ describe('round trips to the backend', () => {
         qualifiedInterval: [{ range: { low: ucum(2, 'mg') } }],
       })),
     );
+    // With hundreds of writes awaiting the index, a query on the cluster takes another way.
+    await vi.waitFor(async () => expect(await shared.server.backend.backlog()).toBe(0), 60_000);
     // The first query after a write of definitions reads the terminology again.
     await one.lastN();
   });

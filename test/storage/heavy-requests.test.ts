@@ -78,7 +78,8 @@ describe('999 values', () => {
   test('that overlap are searched as one range', async () => {
     const [ids, sent] = await anyOf((i) => `gt${1000 + i}`);
     expect(ids).toBe('1998 1996 1001');
-    expect(count(sent, /"keyed_values"/g)).toBe(count(sent, /"top_hits"/g));
+    // The search for corrections has no filter.
+    expect(count(sent, /"keyed_values"/g)).toBe(count(sent, /"top_hits"/g) - count(sent, /trait=correcting/g));
   });
 
   test('that lie apart are each found, and nothing between them', async () => {
