@@ -99,7 +99,7 @@ export class Searcher {
   /** Every bucket of each search by `field`, however many pages they take. `seen` may stop it by throwing. */
   async buckets<Bucket extends CompositeBucket>(
     searches: readonly Search[],
-    field: string | ((search: number) => string),
+    field: string,
     seen?: (buckets: readonly Bucket[], search: number) => void,
   ): Promise<Bucket[][]> {
     const found = searches.map((): Bucket[] => []);
@@ -110,7 +110,7 @@ export class Searcher {
         asked.map(({ subjects, body: { query, aggs }, i }) => {
           const composite = {
             size: BUCKETS_PER_PAGE,
-            sources: [{ term: { terms: { field: typeof field === 'string' ? field : field(i) } } }],
+            sources: [{ term: { terms: { field } } }],
             after: found[i]?.at(-1)?.key,
           };
           const body = { size: 0, query, aggs: { terms: { composite, aggs } } };
