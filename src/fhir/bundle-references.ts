@@ -3,7 +3,7 @@ import { parseReference, withoutVersion } from './references.ts';
 
 /** Resolves references among a Bundle's entries: https://hl7.org/fhir/R4/bundle.html#references */
 export class BundleReferences {
-  /** Null where different entries go by one URL. */
+  /** The `Type/id` that each entry's URL is stored as. It is null where different entries share one URL. */
   private readonly targets = new Map<string, string | null>();
   /** Each `Type/id` that an entry with a RESTful `fullUrl` is stored as. */
   private readonly taken = new Set<string>();
@@ -16,7 +16,7 @@ export class BundleReferences {
     if (baseOf(key)) this.taken.add(reference);
   }
 
-  /** What `reference`, written in the entry at `fullUrl`, is stored as. Throws where it could mean several entries. */
+  /** Returns `reference`, written in the entry at `fullUrl`, as it is to be stored. Throws if it is ambiguous. */
   resolve(reference: string, fullUrl: string | undefined): string {
     const url = withoutVersion(reference.trim());
     const base = fullUrl && parseReference(url) ? baseOf(fullUrl) : undefined;
@@ -25,7 +25,7 @@ export class BundleReferences {
       throw invalid(`The reference ${quote(reference)} is ambiguous: different entries have that fullUrl or id.`);
     }
     if (target) return target === url ? reference : target;
-    // The Bundle's `Patient/1` is another server's, so this entry's must not be taken for it.
+    // The Bundle's `Patient/1` belongs to another server than this entry, so the reference is made absolute.
     return base && this.taken.has(url) ? base + reference.trim() : reference;
   }
 }

@@ -10,11 +10,11 @@ export interface Distinction {
   /** Equal for the same person or place, however it is named. */
   readonly key: string;
   readonly name: string;
-  /** Where its name says so. One code, such as "eye", may stand for both sides. */
+  /** Set where the name says which side it is. One code, such as "eye", may stand for both sides. */
   readonly side?: 'left' | 'right';
 }
 
-/** A CodeableConcept reduced to what identifies and names it. A bare Coding or text reads as one too. */
+/** Reduces a CodeableConcept to its codings and text. A bare Coding or a string is also read as a concept. */
 export function readConcept(element: Json | undefined): Concept {
   const concept = objectOf(element);
   if (!concept) return { coding: [], text: textOf(element) };
@@ -29,17 +29,17 @@ export function readConcept(element: Json | undefined): Concept {
   };
 }
 
-/** What an Observation's label says beyond its code. Each is left out in the usual case. */
+/** What an Observation's label says beyond its code. Each trait is left out in the usual case. */
 export interface Traits {
   readonly about?: Distinction;
   readonly site?: Distinction;
-  /** What it holds in place of a number. A result that was cancelled or entered in error holds `none`. */
+  /** What the result holds in place of a number. One that was cancelled or entered in error holds `none`. */
   readonly holds?: 'none' | 'remark' | 'other';
-  /** How precisely it is dated, where it has no time of day. */
+  /** The precision of the result's date, where it has no time of day. */
   readonly dated?: 'day' | 'month' | 'year';
-  /** Its stage, where it has an identifier and is not final. */
+  /** The report's stage (see `Report.stage`), where the result has an identifier and is not final. */
   readonly stage?: number;
-  /** It names a result that it replaces. */
+  /** Set where the result names another that it replaces. */
   readonly replacing?: true;
 }
 
@@ -62,7 +62,7 @@ export function codingKey({ system = '', code = '' }: Coding): string {
   return `${escaped(system)}|${escaped(code)}`;
 }
 
-/** The key of LOINC's "Vital signs", which some senders put on every kind of them. */
+/** The key of LOINC's "Vital signs", which some senders add to every kind of vital sign. */
 export const USUAL_UMBRELLA = 'http://loinc.org|8716-3';
 
 // NullFlavor and data-absent-reason, under their R4 and STU3 URLs and their OIDs.
@@ -77,7 +77,7 @@ const PLACEHOLDERS = new Map([
   ['99999999999999999', /^$|JP_CLINS_ObsLabResult_Uncoded_CS/i],
 ]);
 
-/** Whether a coding says which test it is. One that says "unknown" is found on any test, and so does not. */
+/** Whether a coding says which test it is. A code for "unknown" does not, since any test may carry it. */
 export function identifies({ system = '', code }: Coding): boolean {
   if (code === undefined || code.toUpperCase() === 'UNK') return false;
   return !SYSTEM_OF_UNKNOWNS.test(system) && !PLACEHOLDERS.get(code)?.test(system);
@@ -85,14 +85,14 @@ export function identifies({ system = '', code }: Coding): boolean {
 
 export interface Code extends Traits {
   readonly label: string;
-  /** The label of its concept alone. */
+  /** The label without its traits. */
   readonly plainLabel: string;
   readonly concept: Concept;
-  /** The distinct keys of the codings that identify it, ascending. None for a code that is only text. */
+  /** The distinct keys of the codings that identify the test, ascending. Empty for a code that is only text. */
   readonly keys: readonly string[];
   /** The canonical form of that whole set of codings, or of the text where there are none. */
   readonly normalized: string;
-  /** Its text, else a display. */
+  /** The concept's text, or else one of its displays. */
   readonly name: string | undefined;
 }
 
@@ -100,7 +100,7 @@ export const codeOfLabel: (label: string) => Code = memoize((label) => {
   const { coding, text, ...traits }: Concept & Traits = JSON.parse(label);
   const concept: Concept = text === undefined ? { coding } : { coding, text };
   const keys = [...new Set(concept.coding.filter(identifies).map(codingKey))].sort();
-  // A display without a code is the sender's own name for the test, where a coded one may only say "unknown".
+  // A display without a code is the sender's own name for the test, whereas a coded one may only say "unknown".
   const displayed = concept.coding.filter(({ display }) => display);
   const name = concept.text ?? (displayed.find(({ code }) => code === undefined) ?? displayed[0])?.display;
   const normalized = JSON.stringify(keys.length > 0 ? keys : (name ?? ''));

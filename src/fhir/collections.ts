@@ -5,7 +5,7 @@ export function addTo<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item):
   else lists.set(key, [item]);
 }
 
-/** The items that have equal keys, as lists in the order in which each key first comes. */
+/** Groups the items by key. The groups are in the order in which their keys first appear. */
 export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
   const lists = new Map<unknown, Item[]>();
   for (const item of items) addTo(lists, keyOf(item), item);
@@ -13,12 +13,13 @@ export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => unk
 }
 
 const MOST_CHARACTERS = 4_000_000;
-/** What an entry is charged beyond its key, so that tiny keys cannot be countless. */
+/** Each entry counts as this many characters beyond its key, which bounds the number of tiny keys. */
 const OVERHEAD = 100;
 
 /**
- * Remembers a pure function of a text. Codes and units repeat endlessly, but callers choose them, hence the bound.
- * It is called for each result of an answer, where keeping the order of use would cost more than it saves.
+ * Caches a pure function of a text. Codes and units repeat often, but callers choose them, so the cache is bounded. A
+ * full cache is simply emptied: it is read for each result of an answer, where tracking the order of use would cost
+ * more than it saves.
  */
 export function memoize<T>(compute: (key: string) => T): (key: string) => T {
   const known = new Map<string, T>();

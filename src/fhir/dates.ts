@@ -8,7 +8,7 @@ export interface TimeRange {
   readonly end: number;
 }
 
-/** The ends of a period that is open. */
+/** These two stand for the missing start and the missing end of an open period. */
 export const EARLIEST = -8.64e15;
 export const LATEST = 8.64e15;
 export const HOUR = 3_600_000;
@@ -65,7 +65,7 @@ export function formatInstant(time: number): string {
   return new Date(time).toISOString();
 }
 
-/** Undefined when the element is absent. One that is there and is no date is an error. */
+/** Returns undefined for an absent element, and throws for one that is present but is not a date. */
 export function readDate(element: Json | undefined): TimeRange | undefined {
   return isPresent(element) ? parseDate(codeOf(element) ?? stringifyJson(element)) : undefined;
 }

@@ -8,7 +8,7 @@ import { words } from './text.ts';
 
 /** One thing that a result points to. */
 interface Mention {
-  /** Undefined where nothing says what it is. */
+  /** The resource type, or undefined where nothing states it. */
   readonly type: string | undefined;
   readonly identity: string;
   readonly name: string;
@@ -16,9 +16,9 @@ interface Mention {
 
 const PEOPLE = /^(Patient|RelatedPerson|Person|Group|Practitioner|PractitionerRole|FamilyMemberHistory)$/;
 const PLACES = /^(BodyStructure|BodySite|Condition)$/;
-/** Names a fetus, a donor or a spouse by a code, in R4 and in STU3. */
+/** The extension that names a fetus, a donor or a spouse by a code, under its R4 and STU3 URLs. */
 const FOCUS_EXTENSION = /\/observation-(focusCode|focal-subject)$/;
-/** A place with no words is named by its code, so SNOMED's fetus is among these. */
+/** A place without text or display is named by its code, so SNOMED's code for a fetus is listed too. */
 const FETAL = /\b(fo?et(al|us)|twin|triplet|83418008)\b/;
 
 /** The other person whom a result is about, such as a fetus or a donor. Undefined for the subject's own result. */
@@ -31,11 +31,11 @@ export function focusOf(observation: JsonObject): Distinction | undefined {
   const coded = objectsOf(observation.extension).flatMap(({ url, valueCodeableConcept }) =>
     valueCodeableConcept && FOCUS_EXTENSION.test(codeOf(url) ?? '') ? (placeOf(valueCodeableConcept) ?? []) : [],
   );
-  // A focus of no known type may be anyone, so it must not pass for the subject.
+  // A focus of unknown type may be another person, so its result must not be taken for the subject's own.
   return distinctionOf([...others, ...coded].filter(({ type }) => type === undefined || PEOPLE.test(type)));
 }
 
-/** The place on the body that a result is about. Undefined where it names none, or the place is only how it was taken. */
+/** The place on the body that a result is about. Undefined if there is none, or it only says how it was taken. */
 export function siteOf(observation: JsonObject): Distinction | undefined {
   const { bodySite, bodyStructure, focus, extension } = observation;
   if (!bodySite && !bodyStructure && !focus && !extension) return undefined;
@@ -82,7 +82,7 @@ function isVitalSign({ category, code }: JsonObject): boolean {
   );
 }
 
-/** A coded place goes by its codings, and any other by its words. Extensions qualify it, as with its side. */
+/** A place is identified by its codings, or else by its words. Extensions add qualifiers, such as its side. */
 function placeOf(element: Json): Mention | undefined {
   const qualifiers = objectsOf(objectOf(element)?.extension).map(
     (each) => each.valueCodeableConcept ?? each.valueCoding,
@@ -144,7 +144,7 @@ function isSame(a: JsonObject, b: JsonObject): boolean {
   return identifierOf(a) !== undefined && identifierOf(a) === identifierOf(b);
 }
 
-/** The index holds the name with each code, so it must be short. */
+/** The name is stored in the index as part of each label, so it must be short. */
 const LONGEST_NAME = 100;
 
 function distinctionOf(mentions: readonly Mention[]): Distinction | undefined {
@@ -155,7 +155,7 @@ function distinctionOf(mentions: readonly Mention[]): Distinction | undefined {
   return { key: digestOf(JSON.stringify(identities)), name: name.replace(/[\p{Cc}\p{Cs}]/gu, ' ') };
 }
 
-/** Letters, digits, `-` and `_`. Digests are only compared within one person's results, where 96 bits are plenty. */
+/** A short base64url digest. Digests are only compared within one person's results, where 96 bits are plenty. */
 export function digestOf(text: string): string {
   return hash('sha256', text, 'base64url').slice(0, 16);
 }

@@ -14,8 +14,8 @@ const READERS = new Map<string, (element: Json | undefined) => Occurrence | unde
 ]);
 
 /**
- * `time` orders the Observation, and falls back on `issued`. The range is that of `effective[x]` alone.
- * A date that cannot be read is an error, so that a recent result never passes for an undated one.
+ * Reads when an Observation happened. `time` orders it, and falls back on `issued`. The range comes from `effective[x]`
+ * alone. An unreadable date throws, so that a recent result is never taken for an undated one.
  */
 export function effectiveTime(observation: JsonObject): Occurrence {
   for (const name in observation) {
@@ -47,7 +47,7 @@ function writtenTime(observation: JsonObject, time: number): string {
 
 const PRECISIONS = { 4: 'year', 7: 'month', 10: 'day' } as const;
 
-/** Undefined where it has a time of day, or no date at all. */
+/** The precision of an Observation's date. Undefined where it has a time of day, or no date at all. */
 export function datePrecision(observation: JsonObject, time: number): 'day' | 'month' | 'year' | undefined {
   // A date alone is read as midnight in UTC, so any other time has a time of day.
   if (time === UNDATED || time % DAY !== 0) return undefined;
@@ -69,7 +69,7 @@ export function newestFirst(a: Timed, b: Timed): number {
   return b.time - a.time || (a.id < b.id ? -1 : a.id > b.id ? 1 : 0);
 }
 
-/** The first `max` of a list that is newest first, and all that tie with the last of them. */
+/** Keeps the first `max` items of a list sorted newest first, and any that tie with the last of those. */
 export function cutWithTies<T extends Pick<Timed, 'time'>>(sorted: readonly T[], max: number): T[] {
   let end = max;
   while (end < sorted.length && sorted[end]?.time === sorted[max - 1]?.time) end++;

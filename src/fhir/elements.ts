@@ -1,5 +1,5 @@
-// Readers for a resource's elements. They forgive what is clear in real files: one value where a list belongs,
-// a number in quotes, a code written as a number.
+// Readers for a resource's elements. They accept the unambiguous mistakes found in real files: one value where a list
+// belongs, a number in quotes, a code written as a number.
 import { Decimal, isObject, type Json, type JsonObject } from './json.ts';
 
 type Element = Json | undefined;
@@ -32,7 +32,7 @@ export function textOf(element: Element): string | undefined {
   return element instanceof Decimal ? element.text : undefined;
 }
 
-/** A code or URI, which FHIR does not let begin or end with white space. */
+/** Reads a code or URI. It is trimmed, since FHIR does not let either begin or end with white space. */
 export function codeOf(element: Element): string | undefined {
   return textOf(element)?.trim() || undefined;
 }

@@ -36,7 +36,7 @@ export function quote(text: string): string {
   return JSON.stringify(text.length > 100 ? `${text.slice(0, 100)}…` : text);
 }
 
-/** Runs `read`, and says where in the input any complaint of its belongs. */
+/** Runs `read`, and prefixes the message of any `LastnError` that it throws with `place`. */
 export function at<T>(place: string | undefined, read: () => T): T {
   try {
     return read();

@@ -14,7 +14,7 @@ import { valueKindOf } from './value-kind.ts';
 /** All that the index knows of an Observation. It follows from the stored resource alone, whatever the settings. */
 export interface IndexEntry {
   readonly id: string;
-  /** `''` where it has none. */
+  /** `''` where the Observation has no subject that a query can name. */
   readonly subject: string;
   /** The normalized code: see `Code.normalized`. */
   readonly code: string;
@@ -31,11 +31,11 @@ export interface IndexEntry {
   readonly report: readonly string[];
 }
 
-// A Lucene term holds 32,766 bytes, and a character takes up to three. Both backends refuse alike, when it is written.
+// A Lucene term holds 32,766 bytes, and a character takes up to three. Both backends apply this limit on writing.
 export const LONGEST_TERM = 10_000;
 const MOST_INDEXED_CHARACTERS = 1_000_000;
 
-/** Checks the size of each term of one resource, and of them all. */
+/** Returns a function that throws when one term of a resource, or all of its terms together, are too long to index. */
 export function termBudget(): (element: string, length: number) => void {
   let total = 0;
   return (element, length) => {
@@ -53,18 +53,18 @@ export function termBudget(): (element: string, length: number) => void {
   };
 }
 
-/** What a search can ask of a label's traits, without knowing the labels. */
+/** The traits that are indexed as tokens, so that a search can filter by them without knowing the labels. */
 const TRAITS = {
-  /** It stands and has a value, so it may be a test's `current`. */
+  /** The result has a value and has not been withdrawn, so it may be a test's `current`. */
   usable: ({ holds }) => holds !== 'none',
   remark: ({ holds }) => holds === 'remark',
   about: ({ about }) => about !== undefined,
   site: ({ site }) => site !== undefined,
   'date-only': ({ dated }) => dated !== undefined,
   'vague-date': ({ dated }) => dated === 'month' || dated === 'year',
-  /** It is an earlier stage than final. */
+  /** The result is at an earlier stage than final. */
   early: ({ stage = FINAL }) => stage < FINAL,
-  /** It may replace a final result: it is a correction, or it names one that it replaces. */
+  /** The result may replace a final one: it is a correction, or it names a result that it replaces. */
   correcting: ({ stage, replacing }) => stage === CORRECTED || replacing === true,
   replacing: ({ replacing }) => replacing === true,
 } satisfies Record<string, (code: Code) => boolean>;
@@ -98,7 +98,7 @@ export function indexEntryOf(observation: JsonObject, id: string, lastUpdated: n
     replacing: report.replaces.length > 0 || undefined,
   });
   const measurements = measurementsOf(observation, label, time);
-  // Traits do not count toward the limits, so that all that earlier formats accepted stays accepted.
+  // Traits do not count toward the limits, so that any resource that an earlier index format accepted still fits.
   for (const { series } of measurements)
     spend('code or unit', limitedLength(series) - label.length + plainLabel.length);
   return {

@@ -3,7 +3,7 @@ import { type Coding, type Concept, readConcept } from './codes.ts';
 import { listOf } from './elements.ts';
 import type { JsonObject } from './json.ts';
 
-/** The worst first. */
+/** Ordered from the worst to the mildest. */
 export const SEVERITIES = ['CRITICAL', 'ABNORMAL', 'NORMAL'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
@@ -12,7 +12,7 @@ export type Level = 'CRITICAL_LOW' | 'LOW' | 'NORMAL' | 'HIGH' | 'CRITICAL_HIGH'
 /** What one flag, range or value says of a result. */
 export interface Interpretation {
   readonly severity: Severity;
-  /** Undefined where it has no direction, as with "abnormal" or "detected". */
+  /** Undefined for a flag without a direction, such as "abnormal" or "detected". */
   readonly level?: Level;
   readonly text: string;
 }
@@ -47,7 +47,7 @@ const BY_CODE = new Map<string, Interpretation>([
   ['EX', { text: 'Outside threshold', severity: 'ABNORMAL' }],
   ['<', { text: 'Off scale low', severity: 'ABNORMAL', level: 'LOW' }],
   ['>', { text: 'Off scale high', severity: 'ABNORMAL', level: 'HIGH' }],
-  // A finding is not always a fault, but hiding a positive test is the worse mistake.
+  // A positive finding is not always abnormal, but hiding a positive test would be the worse mistake.
   ['POS', { text: 'Positive', severity: 'ABNORMAL' }],
   ['DET', { text: 'Detected', severity: 'ABNORMAL' }],
   ['RR', { text: 'Reactive', severity: 'ABNORMAL' }],
@@ -86,7 +86,7 @@ const SNOMED_CODES = new Map([
   ['131196009', 'S'],
 ]);
 
-/** The first that fits decides. */
+/** Patterns for flags in words, each with its HL7 code. The first pattern that matches decides. */
 const WORDS: readonly (readonly [RegExp, string])[] = [
   [/^(?=.*\b(critical(ly)?|panic)\b)(?=.*\blow(er)?\b)/, 'LL'],
   [/^(?=.*\b(critical(ly)?|panic)\b)(?=.*\b(high|upper)\b)/, 'HH'],
@@ -101,10 +101,10 @@ const DENIED_NORMAL = /^not (normal|within (the )?(normal|reference)( range| lim
 const WARNING_CODE = /^((critical|panic|abnormal|high|low)[_ ]?){1,2}$/i;
 const UNSURE_WORDS = /\b(equivocal|indeterminate|inconclusive|borderline|gr[ae]y.zone)\b/i;
 
-/** A flag is a few words. Reading no more than this keeps a long text from taking long. */
+/** A flag is a few words. Only this many characters are read, so that a long text cannot slow the patterns down. */
 const LONGEST_WORDS = 500;
 
-/** The most severe. Of equally severe ones, the first. */
+/** Returns the most severe item, or the first of several that are equally severe. */
 export function worstOf<T extends { readonly severity: Severity }>(
   all: readonly (T | null | undefined)[],
 ): T | undefined {
@@ -122,21 +122,22 @@ export function sendersFlags(holder: JsonObject): Concept[] {
     .filter(({ text, coding }) => text || coding.some(({ code, display }) => code || display));
 }
 
-/** Undefined where it means nothing known. Where its codes and words differ, the worst counts. */
+/** Returns what a flag means, or undefined if that is unknown. Where its codes and words differ, the worst counts. */
 export function readInterpretation({ text, coding }: Concept): Interpretation | undefined {
   const coded = coding.map((each) => (each.system ? (readHl7Code(each) ?? readSnomed(each)) : readWords(each.code)));
-  // A laboratory's own system often has HL7's letters for high and low, or whole words. Other letters could mean anything.
+  // A laboratory's own system often uses HL7's letters for high, low and abnormal, or whole words. Any other letters
+  // could mean anything.
   const letters = coding.map(({ code = '' }) =>
     /^(H|HH|L|LL|A|AA)$/.test(code) || WARNING_CODE.test(code) ? readWords(code) : undefined,
   );
-  // Beside a code, "low normal" does not say that it is low.
+  // Words such as "low normal" do not mean low, so they are ignored where a known code gives the meaning.
   const isClear = (words = ''): boolean =>
     !coded.some(Boolean) || !/\b(low|high)\b.*\bnormal$/i.test(words) || /^(below|above)/i.test(words);
   const worded = [text, ...coding.map(({ display }) => display)].filter(isClear).map(readWords);
   return worstOf([...coded, ...worded, ...letters]);
 }
 
-/** Whether a flag or a value says that the test could not decide, which no "normal" beside it overrules. */
+/** Whether a flag or a value says that the test was inconclusive. A "normal" beside it does not overrule that. */
 export function isUndecided({ text, coding }: Concept): boolean {
   return (
     coding.some(({ system = '', code = '' }) => HL7.test(system) && /^(IND|E)$/.test(code)) ||
@@ -144,7 +145,7 @@ export function isUndecided({ text, coding }: Concept): boolean {
   );
 }
 
-/** Undefined unless it is a code of HL7's own system of interpretations. */
+/** Returns the meaning of a code in HL7's own system of interpretations, and undefined for any other coding. */
 export function readHl7Code({ system = '', code = '' }: Coding): Interpretation | undefined {
   return HL7.test(system) ? BY_CODE.get(code.toUpperCase()) : undefined;
 }
@@ -165,7 +166,7 @@ export function readWords(written = ''): Interpretation | undefined {
   if (named || !words) return named;
   if (NORMAL_WORDS.test(words)) return LEVELS.NORMAL;
   if (DENIED_NORMAL.test(words)) return BY_CODE.get('A');
-  // What follows a "not" is denied: "high, not critical". "Non-critical high" denies only one word.
+  // Words after a "not" are dropped, as in "high, not critical". In "non-critical high", only one word is negated.
   const affirmed = words.replace(/^non.critical /, '').replace(/\W*\b(no|not|non)\b[^,;.]*/g, '');
   return BY_CODE.get(WORDS.find(([pattern]) => pattern.test(affirmed))?.[1] ?? '');
 }

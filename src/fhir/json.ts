@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { invalid, quote } from './errors.ts';
 
-// FHIR gives meaning to a decimal's digits (1.50 is not 1.5). Such numbers ride through the native JSON functions
-// as marked strings, which is several times faster than a parser written in JavaScript.
+// FHIR gives meaning to a decimal's digits (1.50 is not 1.5). Such numbers pass through the native JSON functions as
+// marked strings, which is several times faster than a parser written in JavaScript.
 const MARK = `decimal-${randomUUID()}:`;
 const MARKED = new RegExp(`"${MARK}([^"]+)"`, 'g');
 const NUMBER = /^-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
@@ -50,7 +50,7 @@ export function parseJson(text: string): Json {
 
 const UNUSUAL_NUMBER = /[:,[](?:-0|-?(?:\d+\.\d*0|0\.0{6}\d+|[\d.]{16,}|[\d.]+[eE][+-]?\d+))[,}\]]/;
 
-/** For the text of `stringifyJson`. Where this is false, the faster `JSON.parse` gives the same as `parseJson`. */
+/** Takes a text from `stringifyJson`. Where it returns false, the faster `JSON.parse` gives the same as `parseJson`. */
 export function mayHoldDecimal(text: string): boolean {
   return UNUSUAL_NUMBER.test(text);
 }
@@ -99,7 +99,10 @@ function closingQuote(text: string, opening: number): number {
   return text.length;
 }
 
-/** Returns how many properties it passed. It does not recurse, as nesting has not been checked yet. */
+/**
+ * Turns marked strings into Decimals in place, and returns the number of properties that it visited. It does not
+ * recurse, since the nesting has not been checked yet.
+ */
 function reviveDecimals(root: Json[]): number {
   const open: (Json[] | JsonObject)[] = [root];
   const revive = (value: Json | undefined): Json | undefined => {

@@ -21,7 +21,7 @@ export interface Series {
   readonly component: string | undefined;
   /** Undefined for results that have no number that statistics can use. */
   readonly unit: Unit | undefined;
-  /** For censored results, such as `<10`. Their values are the bounds. */
+  /** Set for censored results, such as `<10`. The value of such a result is its bound. */
   readonly comparator: Comparator | undefined;
   readonly dating: Dating;
 }
@@ -29,7 +29,7 @@ export interface Series {
 export interface Measurement {
   /** The key of its Series. */
   readonly series: string;
-  /** 0 where it has no usable number. */
+  /** 0 where the result has no usable number. */
   readonly value: number;
 }
 
@@ -47,14 +47,17 @@ export const parseSeries: (key: string) => Series = memoize((key) => {
 
 /** A censored result's unit is left out of the index beyond this length, so that it cannot make a key too long. */
 const LONGEST_CENSORED_UNIT = 200;
-/** The traits in a label, with their two short names, take no more than this. */
+/** The most characters that a label's traits can take, including the names in `about` and `site`. */
 const LONGEST_TRAITS = 650;
 /** By how many characters a key can be longer than the part that limits apply to. */
 export const SERIES_KEY_ALLOWANCE = LONGEST_TRAITS + LONGEST_CENSORED_UNIT + '\t<=\ttime'.length;
 
 const FOREIGN_MARK = ',"foreign":true';
 
-/** The part of a key's length that limits apply to. Format 1 held no more, and what it accepted must stay accepted. */
+/**
+ * The length of a series key as the size limits count it. It leaves out the dating, the comparator, a censored result's
+ * unit and the `foreign` flag. Index format 1 did not hold these, and what it accepted must still fit.
+ */
 export function limitedLength(key: string): number {
   const ofDating = key.lastIndexOf('\t');
   const ofComparator = key.lastIndexOf('\t', ofDating - 1);
@@ -100,14 +103,14 @@ export function related(observation: JsonObject, type: string): readonly JsonObj
   return objectsOf(observation.related).flatMap((link) => (link.type === type ? objectsOf(link.target) : []));
 }
 
-/** The ids of the Observations on this server that it names as members, each once. */
+/** The distinct ids of the Observations on this server that an Observation names as its members. */
 export function memberIds(observation: JsonObject): string[] {
   if (!observation.hasMember && !observation.related) return [];
   const keys = memberReferences(observation).map(({ reference }) => parseReference(codeOf(reference) ?? ''));
   return [...new Set(keys.flatMap((key) => (key?.type === 'Observation' ? key.id : [])))];
 }
 
-/** The members whose values count for it. */
+/** The ids of the members whose values count toward a panel's statistics. A panel entered in error has none. */
 export function measuredMemberIds(observation: JsonObject): string[] {
   return statusOf(observation) === ENTERED_IN_ERROR ? [] : memberIds(observation);
 }
@@ -124,7 +127,7 @@ export function quantityOf(holder: JsonObject): JsonObject | undefined {
   );
 }
 
-/** Undefined for a plain number. That includes `=`, which FHIR lacks but converters from HL7 v2 write. */
+/** Returns undefined for a plain number, and also for `=`, which FHIR lacks but converters from HL7 v2 write. */
 export function comparatorOf(quantity: JsonObject): string | undefined {
   const comparator = codeOf(quantity.comparator);
   return comparator === '=' ? undefined : comparator;

@@ -1,4 +1,4 @@
-// Which Patients a resource names. `lastn erase` finds a person's records by this.
+// Finds the Patients that a resource names, which is how `lastn erase` finds a person's records.
 import { codeOf, objectsOf } from './elements.ts';
 import { isObject, type Json, type JsonObject } from './json.ts';
 import { subjectOf, subjectTypeOf } from './subject.ts';
@@ -6,7 +6,7 @@ import { subjectOf, subjectTypeOf } from './subject.ts';
 /** A reference to a Patient, or the URL of one on any server. */
 const TO_PATIENT = /(?:^|\/)(Patient\/[A-Za-z0-9._-]{1,255})(?:\/_history\/[^/]*)?$/;
 
-/** Whom its `subject` and `patient` name, spelled as an Observation's subject is. `''` for one that has no spelling. */
+/** The resource's `subject` and `patient`, each spelled as by `subjectOf`. One that no query can name is `''`. */
 export function ownersOf({ subject, patient }: JsonObject): string[] {
   return [...objectsOf(subject), ...objectsOf(patient)].map((reference) => {
     try {
@@ -23,8 +23,8 @@ export function isPatientSubject(subject: string): boolean {
 }
 
 /**
- * Its owners that may be Patients, and as `Patient/id` every Patient that it refers to anywhere. An Observation's own
- * subject is left out, since the index finds it by that.
+ * Returns the resource's owners that may be Patients, and every Patient that it refers to anywhere, as `Patient/id`. An
+ * Observation's own subject is left out, since the index already finds Observations by subject.
  */
 export function mentionsOf(type: string, resource: JsonObject): string[] {
   const owners = ownersOf(resource);

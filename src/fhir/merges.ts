@@ -15,7 +15,7 @@ export interface Merge {
 export interface Person {
   /** Every joined record: the survivor first, the rest in the order of their references. */
   readonly records: readonly string[];
-  /** Where the links name no single survivor: a sentence that says why, and names the records. */
+  /** Set where the links name no single survivor. It is a sentence that says why, and names the records. */
   readonly fault?: string;
 }
 
@@ -33,7 +33,7 @@ export function mergesOf(id: string, patient: JsonObject): Merge[] {
   });
 }
 
-/** The person of each record that these merges name. The records of one person share one object. */
+/** Maps each record that these merges name to its person. The records of one person share one object. */
 export function personsOf(merges: readonly Merge[]): Map<string, Person> {
   const touching = new Map<string, Merge[]>();
   for (const merge of merges) {
@@ -57,7 +57,7 @@ function personOf(records: readonly string[], touching: ReadonlyMap<string, read
   const leaving = (record: string): Merge[] => touching.get(record)?.filter(({ retired }) => retired === record) ?? [];
   const unsettled = new Map(records.map((record) => [record, leaving(record).length]));
   const survivors = records.filter((record) => unsettled.get(record) === 0);
-  // A record is settled once all that replace it are. Those that never are lie on a cycle, or lead to one.
+  // A record is settled once all the records that replace it are. Any left unsettled lie on a cycle, or lead to one.
   const settled = new Set(survivors);
   for (const record of settled) {
     for (const { retired, survivor } of touching.get(record) ?? []) {
@@ -75,7 +75,7 @@ function personOf(records: readonly string[], touching: ReadonlyMap<string, read
   return { records: [...survivors, ...records.filter((record) => record !== survivors[0])] };
 }
 
-/** Records for a message, which must stay short enough for a header. */
+/** Lists the first few records for a message, which must stay short enough for an HTTP header. */
 export function listed(records: readonly string[]): string {
   const more = records.length - MOST_NAMED;
   return records.slice(0, MOST_NAMED).join(', ') + (more > 0 ? ` and ${more} more` : '');

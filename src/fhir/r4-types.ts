@@ -14,7 +14,7 @@ export interface R4Element {
 
 export type R4Types = Record<string, { readonly _kind: string; readonly _properties: readonly R4Element[] }>;
 
-/** It takes megabytes in memory, so each caller reads it when it first needs it, and keeps only what it must. */
+/** The table takes megabytes in memory, so each caller reads it on first use, and keeps only what it needs. */
 export function readR4Types(): R4Types {
   return JSON.parse(readFileSync(new URL('../../schema/r4-types.generated.json', import.meta.url), 'utf8'));
 }

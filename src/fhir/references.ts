@@ -7,7 +7,7 @@ export interface ResourceKey {
 }
 
 const TYPE = /^[A-Z][A-Za-z]{1,63}$/;
-// Wider than FHIR's 64 characters without underscores, as vendors' ids are. No URL can name `.` or `..`.
+// Vendors' ids exceed FHIR's 64 characters and hold underscores, so both are allowed. No URL can name `.` or `..`.
 const ID = /^(?!\.\.?$)[A-Za-z0-9._-]{1,255}$/;
 const ABSOLUTE = /^[A-Za-z][A-Za-z0-9+.-]*:\S+$/;
 const CONDITIONAL = /^([A-Z][A-Za-z]+)\?(.+)$/;
@@ -56,7 +56,7 @@ export function localize(reference: string, baseUrls: readonly string[]): string
   return reference;
 }
 
-/** The one spelling of a subject: `Type/id`, or an absolute URL, without a version. */
+/** Returns a subject's canonical spelling: `Type/id`, `Type?query` or an absolute URL, without a version. */
 export function canonicalSubject(reference: string): string {
   const subject = withoutVersion(reference.trim());
   const known = parseReference(subject) || ABSOLUTE.test(subject) || CONDITIONAL.test(subject);
@@ -73,7 +73,7 @@ export function parseSubject(text: string, baseUrls: readonly string[]): string 
   return isId(trimmed) ? `Patient/${trimmed}` : canonicalSubject(localize(trimmed, baseUrls));
 }
 
-/** The resource with each reference replaced. Parts with nothing to replace are shared, and nothing is changed. */
+/** Returns the resource with each reference replaced. The input is not changed, and untouched parts are shared. */
 export function mapReferences<T extends JsonObject>(resource: T, replace: (reference: string) => string): T {
   const visit = (node: Json): Json => {
     if (Array.isArray(node)) {

@@ -8,18 +8,20 @@ import { related } from './measurements.ts';
 import { parseReference, withoutVersion } from './references.ts';
 import { unitOf } from './units.ts';
 
-/** What says which result an Observation reports, and how far along that report is. Texts are digests. */
+/**
+ * Identifies the result that an Observation reports, and the stage of that report. Texts other than ids are digests.
+ */
 export interface Report {
   /** From 1, `registered`, to `CORRECTED`. Undefined where its status is no stage, or it has no identifier. */
   readonly stage: number | undefined;
-  /** Of each identifier that has a system and a value. */
+  /** A digest of each identifier that has a system and a value. */
   readonly identifiers: readonly string[];
   readonly specimen: string | undefined;
   /** When a correction was issued. */
   readonly issued: number | undefined;
   /** The ids of the Observations that it says it replaces. */
   readonly replaces: readonly string[];
-  /** Equal for equal values. */
+  /** A digest that is equal for equal values. */
   readonly value: string;
 }
 
@@ -35,7 +37,7 @@ const STAGES = new Map([
   ['appended', CORRECTED],
 ]);
 
-/** Whether its sender has taken it back. */
+/** Whether the Observation was cancelled or entered in error. */
 export function isWithdrawn({ status }: JsonObject): boolean {
   return /^(cancell?ed|entered-in-error)$/i.test(codeOf(status) ?? '');
 }
@@ -71,7 +73,7 @@ function specimenOf(observation: JsonObject): string | undefined {
   return named === undefined ? undefined : digestOf(JSON.stringify(named));
 }
 
-/** A report that was taken back replaces nothing: its link may be the very mistake. */
+/** The ids of the Observations that this one replaces. A withdrawn one replaces none: its link may be the mistake. */
 function replacedBy(observation: JsonObject): string[] {
   if ((!observation.extension && !observation.related) || isWithdrawn(observation)) return [];
   const extended = objectsOf(observation.extension).flatMap(({ url, valueReference }) =>
@@ -83,7 +85,7 @@ function replacedBy(observation: JsonObject): string[] {
   return [...new Set(keys.flatMap((key) => (key?.type === 'Observation' ? key.id : [])))];
 }
 
-/** The value without what only describes it, such as a coding's display or the zeros after a number. */
+/** Spells a value for comparison, leaving out details such as a coding's display or a number's trailing zeros. */
 function valueOfHolder(holder: JsonObject): string {
   const quantity = objectOf(holder.valueQuantity);
   if (quantity) return `${codeOf(quantity.comparator)} ${numberOf(quantity.value)} ${unitOf(quantity).name}`;
@@ -93,7 +95,7 @@ function valueOfHolder(holder: JsonObject): string {
   return JSON.stringify(Object.entries(holder).filter(([name]) => /^value[A-Z]/.test(name)));
 }
 
-/** A report as short texts without white space. The first letter of each says what it is, so their order is free. */
+/** Packs a report into short texts without white space. Each starts with a letter for its field, so any order works. */
 export function packReport({ stage, identifiers, specimen, issued, replaces, value }: Report): string[] {
   const parts = [`v${value}`, ...identifiers.map((each) => `i${each}`), ...replaces.map((id) => `r${id}`)];
   if (stage !== undefined) parts.push(`g${stage}`);

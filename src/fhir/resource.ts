@@ -9,7 +9,7 @@ export interface Resource extends JsonObject {
   resourceType: string;
 }
 
-/** Stored under another capitalisation, one of these would be found by no query. */
+/** No query would find one of these types if it were stored under another capitalisation. */
 const KNOWN_TYPES = new Map(
   ['Observation', 'ObservationDefinition', 'Patient', 'Bundle', 'ValueSet', 'ConceptMap'].map((type) => [
     type.toLowerCase(),
@@ -42,7 +42,7 @@ function isDeeperThan(node: Json | undefined, levels: number): boolean {
   return false;
 }
 
-/** Refuses what would otherwise be indexed as something it is not. Dates are checked as they are read. */
+/** Refuses an Observation that would be indexed wrongly. Its dates are checked later, as they are read. */
 export function checkObservation(observation: JsonObject): void {
   if (!isObject(observation.code)) throw invalid('Observation.code must be a CodeableConcept: codings, or a text.');
   const { subject } = observation;

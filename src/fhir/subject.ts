@@ -1,16 +1,16 @@
-// Whose an Observation is.
+// Works out whom an Observation belongs to.
 import { codeOf, objectOf } from './elements.ts';
 import { at } from './errors.ts';
 import type { JsonObject } from './json.ts';
 import { canonicalSubject, isType, withoutVersion } from './references.ts';
 import { escapeValue } from './search/values.ts';
 
-/** As `canonicalSubject` allows, so that a query can name every subject. */
+/** The same limit as in `canonicalSubject`, so that a query can name every subject. */
 const LONGEST_SUBJECT = 1000;
 
 /**
- * Its subject in the one spelling that queries use. `''` where nothing outside the Observation can name it: there is
- * none, it is contained, or it has no more than a display or an identifier without a system.
+ * Returns the Observation's subject in the canonical spelling that queries use. It is `''` where no query can name the
+ * subject: it is missing or contained, or it has only a display or an identifier without a system.
  */
 export function subjectOf(observation: JsonObject): string {
   const subject = objectOf(observation.subject);
@@ -26,7 +26,10 @@ export function subjectTypeOf({ reference, type }: JsonObject): string {
   return named.find((each) => each && isType(each)) ?? 'Patient';
 }
 
-/** Spelled as the search for it: `Patient?identifier=system|value`. A value without a system could be two people's. */
+/**
+ * Spells a subject that is known by its identifier as a search: `Patient?identifier=system|value`. The system is
+ * required, since two people could share a value without one.
+ */
 function identifiedSubject(subject: JsonObject): string {
   const identifier = objectOf(subject.identifier);
   const [system, value] = [codeOf(identifier?.system), codeOf(identifier?.value)];

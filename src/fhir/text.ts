@@ -1,4 +1,4 @@
-/** Lower case, without accents. Both backends index what this gives, so they match alike. */
+/** Lowers the case and removes accents. Both backends index the folded text, so they match alike. */
 export function fold(text: string): string {
   if (/^[ -~]*$/.test(text)) return text.toLowerCase();
   // By way of upper case, ß becomes ss.
@@ -19,7 +19,7 @@ export function words(text: string): string {
     .trim();
 }
 
-/** Whether `start` begins at some word of `text`. Both come from `words`. */
+/** Whether `text`, from the start of one of its words, continues with `start`. Both must come from `words`. */
 export function hasWordStart(text: string, start: string): boolean {
   return text.startsWith(start) || text.includes(` ${start}`);
 }
@@ -28,13 +28,13 @@ export function hasWordStart(text: string, start: string): boolean {
 const UNSAFE = /[^ -$&-\ud7ff\ue000-\ufffd]/;
 const EVERY_UNSAFE = new RegExp(UNSAFE, 'g');
 
-/** Any text as one part of an index term. Distinct texts stay distinct, and a prefix stays a prefix. */
+/** Escapes a text for use as one part of an index term. Distinct texts stay distinct, and a prefix stays a prefix. */
 export function termPart(text: string): string {
   if (!UNSAFE.test(text)) return text;
   return text.replace(EVERY_UNSAFE, (char) => `%${char.charCodeAt(0).toString(16).padStart(4, '0')}`);
 }
 
-/** By UTF-16 code unit: the same order whatever the server's locale. */
+/** Compares by UTF-16 code unit, so the order does not depend on the server's locale. */
 export function compareText(a: string, b: string): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }

@@ -14,7 +14,7 @@ export interface Unit {
   readonly name: string | undefined;
   /** Whether `name` was given as a UCUM code. */
   readonly ucum: boolean;
-  /** `name` is a code of some other system, which may mean anything by it. */
+  /** Set where `name` is a code of a system other than UCUM, in which it may mean anything. */
   readonly foreign?: true;
 }
 
@@ -26,7 +26,7 @@ export function unitOf(quantity: JsonObject): Unit {
     : { name: code, ucum: false, foreign: true };
 }
 
-/** The UCUM code that a unit stands for, if it surely does. Feeds also send "mmHg" as though it were one. */
+/** The UCUM code that a unit stands for, where that is certain. Spellings come first: feeds label "mmHg" as UCUM. */
 export function ucumCodeOf({ name, ucum, foreign }: Unit): string | undefined {
   if (name === undefined || foreign) return undefined;
   return ucumCodeOfText(name) ?? (ucum ? name : undefined);
@@ -82,7 +82,7 @@ export function conversion(from: Unit, to: Unit, bridges: readonly UnitBridge[] 
 function across(from: Unit, bridge: UnitBridge, to: Unit): Conversion | undefined {
   const [before, after] = [conversion(from, bridge.from), conversion(bridge.to, to)];
   if (!before || !after) return undefined;
-  // A factor between two plain units says nothing of how {DDU} stands to {FEU}.
+  // A factor between two units without annotations does not say how to convert {DDU} to {FEU}.
   const differ = noteOf(from) && noteOf(to) && noteOf(from) !== noteOf(to);
   if (differ && !(noteOf(bridge.from) && noteOf(bridge.to))) return undefined;
   const factor = bridge.factor * after.factor;

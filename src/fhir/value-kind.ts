@@ -1,11 +1,11 @@
-// Whether a result says anything about the patient. The index stores the outcome, so it depends on no setting.
+// Classifies what a result's value says about the patient. The index stores the kind, so no setting may affect it.
 import { type Coding, type Concept, identifies, readConcept } from './codes.ts';
 import { isPresent, numberOf, objectOf, objectsOf, textOf } from './elements.ts';
 import { readInterpretation, readWords, SNOMED, sendersFlags, worstOf } from './interpretations.ts';
 import type { JsonObject } from './json.ts';
 import { memberReferences, quantityOf } from './measurements.ts';
 
-/** From the least to the most telling. A result is of the most telling kind among its own value and its components'. */
+/** Ordered from least to most informative. A result has the highest kind among its own value and its components'. */
 const KINDS = ['none', 'remark', 'other', 'number'] as const;
 
 /**
@@ -24,7 +24,7 @@ export function valueKindOf(observation: JsonObject): ValueKind {
   return KINDS.findLast((kind) => kinds.includes(kind)) ?? 'none';
 }
 
-/** Of an Observation's own value, or of one component. */
+/** The kind of an Observation's own value, or of one component's. */
 export function kindOf(holder: JsonObject): ValueKind {
   const written = writtenKindOf(holder);
   if (written === 'number' || written === 'other') return written;
@@ -38,7 +38,7 @@ export function kindOf(holder: JsonObject): ValueKind {
   return flag && flag.level !== 'NORMAL' ? 'other' : 'remark';
 }
 
-/** Whether it says in so many words, or by a code, that there is no result. */
+/** Whether an Observation or component states, in words or by a code, that there is no result. */
 export function saysUnmeasured(holder: JsonObject): boolean {
   const written = writtenKindOf(holder);
   if (written === 'none')
@@ -78,9 +78,9 @@ export function wordsOf(holder: JsonObject): string {
   return (found ?? textOf(holder[Object.keys(holder).find(isOther) ?? '']) ?? '').trim();
 }
 
-/** Codes among those for "unknown" that do report something: beyond the scale, or a trace. */
+/** These codes share a system with those for "unknown", but do report a result: beyond the scale, or a trace. */
 const OFF_SCALE_CODES = /^([PN]INF|TRC|(positive|negative)-infinity)$/;
-/** Codes among them that only say that the value is in the text. */
+/** These codes share a system with those for "unknown", but only say that the value is in the text. */
 const SEE_TEXT_CODES = /^(OTH|UNC|as-text)$/;
 /** Not done, not performed, test not done, unknown, insufficient specimen, and specimen unsatisfactory. */
 const SNOMED_ABSENCES = new Set(['385660001', '262008008', '373121007', '261665006', '281268007', '125154007']);

@@ -1,4 +1,4 @@
-// What the server and its endpoints say to each other. The server has read the body and checked the token by then.
+// The types that pass between the server and its endpoints. The server reads the body and checks the token first.
 import type { IncomingHttpHeaders } from 'node:http';
 import type { ErrorKind } from '../fhir/errors.ts';
 import type { ObservationService } from '../service/service.ts';
@@ -6,9 +6,9 @@ import type { Session } from './session.ts';
 
 export interface HttpRequest {
   readonly method: string;
-  /** As clients reach this server: under the configured base URL, else at the request's own host. */
+  /** The URL as clients reach this server: under the configured base URL, or else at the request's own host. */
   readonly url: URL;
-  /** From the server's root and still percent-encoded, as in `/fhir/Observation/%24lastn`. */
+  /** The path from the server's root, still percent-encoded, as in `/fhir/Observation/%24lastn`. */
   readonly path: string;
   /** The FHIR base to put in links, without a closing slash. */
   readonly fhirBaseUrl: string;
@@ -17,7 +17,7 @@ export interface HttpRequest {
   readonly body: string;
   /** Bound to the caller's access and to the request's deadline. */
   readonly service: ObservationService;
-  /** For a reply that streams. */
+  /** Used by replies that stream. */
   readonly session: Session;
   /** Logs an error that is no `LastnError`. The caller is told only that something went wrong. */
   reportUnexpected(error: unknown): void;
@@ -32,7 +32,7 @@ export interface HttpReply {
   readonly operation: string;
 }
 
-/** A reply that goes on until its stream ends. The server cancels the stream when the client leaves, or to stop. */
+/** A reply that goes on until its stream ends. The server cancels the stream when the client leaves or at shutdown. */
 export interface StreamedReply extends Omit<HttpReply, 'body'> {
   readonly stream: ReadableStream<Uint8Array>;
 }
@@ -42,7 +42,7 @@ export interface Endpoint {
   isPublic(request: Pick<HttpRequest, 'method' | 'url' | 'path' | 'headers'>): boolean;
   /** Never rejects. */
   handle(request: HttpRequest): Promise<HttpReply | StreamedReply>;
-  /** A refusal by the server (token, origin, body size, time), in this endpoint's own format. */
+  /** Formats a refusal by the server (over the token, origin, body size or time) in this endpoint's own way. */
   refuse(error: unknown, status?: number): HttpReply;
 }
 

@@ -1,4 +1,4 @@
-// The way out to other servers: the followed source, and the issuers of tokens.
+// Sends requests to other servers: the followed source, and the issuers of tokens.
 import type { Dispatcher } from 'undici';
 
 export interface OutboundSettings {
@@ -28,7 +28,7 @@ export class Outbound {
 
   constructor(private readonly settings: OutboundSettings = {}) {}
 
-  /** For a host that gets no credentials. */
+  /** The same client without the client certificate, for a host that must get no credentials. */
   get anonymous(): Outbound {
     this.withoutCertificate ??= this.settings.client ? new Outbound({ ...this.settings, client: undefined }) : this;
     return this.withoutCertificate;
@@ -40,7 +40,7 @@ export class Outbound {
     if (!httpProxy && !httpsProxy && !ca && !client) return fetch(url, init);
     this.undici ??= import('undici').then((undici) => ({
       fetch: undici.fetch as unknown as typeof fetch,
-      // Empty texts keep it from reading this process's variables in place of the settings.
+      // Empty strings keep undici from falling back on this process's proxy variables.
       dispatcher: new undici.EnvHttpProxyAgent({
         httpProxy: httpProxy ?? '',
         httpsProxy: httpsProxy ?? '',
@@ -56,7 +56,9 @@ export class Outbound {
     return new Response(reply.body, { status: reply.status, headers: [...reply.headers] });
   }
 
-  /** Why a request got no reply, and whether that may pass. It never quotes the error, which may hold a password. */
+  /**
+   * Says why a request got no reply, and whether a retry may help. It never quotes the error: that may hold a password.
+   */
   explain(error: unknown, url: URL): { reason: string; transient: boolean } {
     let cause = error as NodeJS.ErrnoException;
     while (cause.cause instanceof Error) cause = cause.cause;

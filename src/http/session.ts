@@ -9,7 +9,7 @@ export interface Session {
   readonly patient: string | undefined;
   /** Runs `work` as a request of its own: with the token checked again, a new service and deadline, and audit lines. */
   answer<T>(work: (service: ObservationService) => T | Promise<T>): Promise<T>;
-  /** Throws `limit` where the process or the caller has too many. It ends with the session at the latest. */
+  /** Throws a `limit` error if the process or the caller has too many watches. A watch never outlasts the session. */
   watch(options: WatchOptions): Watch;
   /** Logs an error that is no `LastnError`. */
   reportUnexpected(error: unknown): void;

@@ -19,7 +19,7 @@ export interface ImportCounts {
   readonly created: number;
   readonly updated: number;
   readonly unchanged: number;
-  /** Followed in the input by a different resource with the same id. */
+  /** Resources that are followed in the input by a different one with the same id. */
   readonly superseded: number;
   readonly rejected: number;
   readonly skipped: number;
@@ -32,7 +32,7 @@ export interface ImportOptions {
   progress?(bytes: number, resources: number): void;
 }
 
-/** Batches under way advance only between turns of the event loop, and a large document is read in one. */
+/** A large document is read without any wait, so the import yields this often to let pending batches advance. */
 const RESOURCES_A_TURN = 200;
 
 /** One run of `lastn import`. */
@@ -53,7 +53,7 @@ export class Import {
     this.notices = { rejected: counted('rejected'), skipped: counted('skipped'), warning };
   }
 
-  /** After a failure, what had been done by then. */
+  /** The counts so far. After a failure, they say what had been done by then. */
   get counts(): ImportCounts {
     const { compared, waiting, ...counts } = this.tally;
     const unchanged = compared - waiting - counts.created - counts.updated - counts.superseded;
@@ -131,7 +131,7 @@ export class Import {
     const updates = new UpdateWarnings(loader, notices);
     for (const batch of replacements.batches()) {
       const resources = batch.map(({ json, id }) => loader.prepare(parseJson(json), id));
-      // What this same import created has had its warning above.
+      // A resource that this same import created has already had its warning, as a clash above.
       await updates.compare(resources.filter((_, i) => !batch[i]?.created));
       const outcomes = await loader.load(resources, { replace: true });
       const updated = batch.filter(({ created }, i) => !created && outcomes[i] !== 'unchanged').length;

@@ -2,14 +2,14 @@ import { LastnError } from '../fhir/errors.ts';
 
 /** What an import has to say besides its counts. A place is a file, with a line or an entry's path where it has one. */
 export interface Notices {
-  /** Data that was not loaded. */
+  /** Reports data that could not be loaded. */
   rejected(place: string, cause: string): void;
-  /** Something that is no data. */
+  /** Reports input that was passed over because it is not data to load. */
   skipped(place: string, reason: string): void;
   warning(message: string): void;
 }
 
-/** Runs `read`. A complaint about the input rejects what stands at `place`, and gives undefined. */
+/** Runs `read`. If it throws a `LastnError`, the input at `place` is reported as rejected and undefined is returned. */
 export function orReject<T>(notices: Notices, place: string, read: () => T): T | undefined {
   try {
     return read();
@@ -20,7 +20,7 @@ export function orReject<T>(notices: Notices, place: string, read: () => T): T |
   }
 }
 
-/** A whole file is something other than FHIR, which is a fault only where the user named it. */
+/** Thrown for a whole file that is not FHIR. The file is rejected if the user named it, and skipped otherwise. */
 export class NotFhir extends Error {}
 
 /** A fault that ends the reading of a file. */

@@ -4,14 +4,14 @@ import type { Notices } from './notices.ts';
 const CLEAR_LINE = '\r\x1b[K';
 const SAVE_CURSOR = '\x1b7';
 
-/** Control characters, and those that reorder or break a line, in a form that a terminal only shows. */
+/** Escapes control characters, and those that reorder or break a line, so that a terminal does not act on them. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu, (char) => {
     return `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`;
   });
 }
 
-/** A command's messages, a line each, and on a terminal a progress bar below them. */
+/** Prints a command's messages, one to a line. On a terminal it also shows a progress bar below them. */
 export class Terminal implements Notices {
   private bar: SingleBar | undefined;
 
@@ -39,7 +39,7 @@ export class Terminal implements Notices {
 
   say(line: string): void {
     const text = `${printable(line)}\n`;
-    // The bar clears the line of the saved cursor when it stops, so that must move below each message.
+    // When the bar stops, it clears the line at the saved cursor. So the cursor is saved again below each message.
     this.stream.write(this.bar ? `${CLEAR_LINE}${text}${SAVE_CURSOR}` : text);
   }
 

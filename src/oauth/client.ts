@@ -4,7 +4,7 @@ import * as oauth from 'openid-client';
 import type { Outbound } from '../http/outbound.ts';
 import type { ClientKey } from './client-key.ts';
 
-/** With neither a secret nor a key, the client only names itself. */
+/** With neither a secret nor a key, the client sends only its id. */
 export interface OAuthCredentials {
   readonly id: string;
   readonly secret?: string;
@@ -12,7 +12,7 @@ export interface OAuthCredentials {
 }
 
 const TIMEOUT_SECONDS = 5;
-/** SMART's advice for the life of a Backend Services token, taken where the reply names none. */
+/** The lifetime that SMART advises for a Backend Services token. It is assumed where the reply states none. */
 const USUAL_LIFETIME_SECONDS = 300;
 
 /** A client of one token or introspection endpoint. It follows no redirect. */
@@ -32,8 +32,8 @@ export function oauthClient(
 }
 
 /**
- * OAuth has a client form-encode its id and secret within HTTP Basic, but many issuers do not decode them. A refusal
- * is therefore tried again in the other spelling, and the one that works is kept.
+ * OAuth requires a client to form-encode its id and secret within HTTP Basic, but many issuers do not decode them. So a
+ * refused request is sent again in the other spelling, and the spelling that works is remembered.
  */
 function withEitherBasic(outbound: Outbound): oauth.CustomFetch {
   let prefersPlain = false;
@@ -51,7 +51,7 @@ function withEitherBasic(outbound: Outbound): oauth.CustomFetch {
     const triedPlain = prefersPlain;
     const reply = await send(basic(triedPlain));
     if (plain === encoded || ![400, 401, 403].includes(reply.status)) return reply;
-    // Any other complaint, such as one about the scope, shows that the client was recognized.
+    // These errors are about the scope or the token type, so they show that the client was recognized.
     const complaint = await reply.clone().text();
     if (/"(invalid_scope|unsupported_token_type)"/.test(complaint)) return reply;
     const second = await send(basic(!triedPlain));
@@ -100,7 +100,7 @@ export class OwnToken {
     return this.renewing;
   }
 
-  /** For when the token was refused before its time. */
+  /** Forgets the token. Call this when a server has refused it before its expiry. */
   discard(): void {
     this.held = undefined;
   }
@@ -118,7 +118,7 @@ export interface OAuthFailure {
   readonly status?: number;
   /** OAuth's name for the error, such as `invalid_client`. */
   readonly code?: string;
-  /** For a message. It holds no text of the reply, which may repeat a token. */
+  /** Safe to put in a message: it holds none of the reply's free text, which may repeat a token. */
   readonly reason: string;
   readonly headers?: Headers;
 }

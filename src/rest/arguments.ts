@@ -3,7 +3,7 @@ import { identifierValue, parseQueryString } from '../fhir/search/query-string.t
 
 export type Pair = [name: string, value: string];
 
-/** Room for the most subjects and values that a search takes. A body's worth of them would fill the heap. */
+/** This leaves room for the largest search allowed. Parameters as large as a whole body would fill the heap. */
 const MOST_CHARACTERS = 2 ** 21;
 
 /** The parameters whose values often hold a `+` that their senders leave unescaped. */
@@ -14,7 +14,7 @@ function checkLength(length: number): void {
   throw new LastnError('too-large', `The parameters are longer than the limit of ${MOST_CHARACTERS} characters.`);
 }
 
-/** From a query string or a form. */
+/** Parses a query string or a form body. */
 export function pairsOfQuery(query: string): Pair[] {
   checkLength(query.length);
   if (!query.includes('+')) return [...new URLSearchParams(query)];
@@ -28,7 +28,7 @@ export function formatsIn(pairs: readonly Pair[]): string[] {
   return pairs.filter(([name]) => name === '_format').map(([, value]) => value);
 }
 
-/** The parameters of a request. Each must be taken by someone, so that none is dropped in silence. */
+/** The parameters of a request. A handler takes those that it knows and the rest are refused, so none is ignored. */
 export class Arguments {
   private left: Pair[];
   private readonly asked: string[] = [];
@@ -43,7 +43,7 @@ export class Arguments {
     for (const value of this.all('_pretty')) checkChoice('_pretty', value, ['true', 'false']);
   }
 
-  /** The uses of a parameter that may repeat, under any of its names, in the order given. */
+  /** Takes every use of a repeatable parameter, under any of its names, in the order given. */
   pairs(...names: string[]): Pair[] {
     this.asked.push(...names);
     const taken = this.left.filter(([name]) => names.includes(name));
@@ -51,12 +51,12 @@ export class Arguments {
     return taken;
   }
 
-  /** Their values. */
+  /** Like `pairs`, but returns only the values. */
   all(...names: string[]): string[] {
     return this.pairs(...names).map(([, value]) => value);
   }
 
-  /** The same, with comma lists taken apart. Not for search values, where a comma can be escaped. */
+  /** Like `all`, but splits each value at its commas. Not for search values, where a comma can be escaped. */
   list(...names: string[]): string[] {
     return this.all(...names).flatMap((value) => value.split(','));
   }
@@ -79,7 +79,7 @@ export class Arguments {
     throw invalid(`${name} must be a whole number of ${least} or more, not ${quote(value)}.`);
   }
 
-  /** Takes all that is left, for the service to judge. */
+  /** Takes all the remaining parameters, which the service then checks. */
   rest(): Pair[] {
     return this.left.splice(0);
   }
@@ -96,7 +96,7 @@ export class Arguments {
     if (this.left[0]) throw this.unsupported(this.left[0][0], []);
   }
 
-  /** All that was given as a query string, after any `?`, with one parameter replaced. */
+  /** Returns all the given parameters as a query string with its `?`, optionally with one parameter replaced. */
   query(replacement?: Pair): string {
     const pairs = replacement ? [...this.given.filter(([name]) => name !== replacement[0]), replacement] : this.given;
     return pairs.length === 0 ? '' : `?${new URLSearchParams(pairs as Pair[])}`;

@@ -27,7 +27,7 @@ export interface Preconditions {
   readonly ifNoneExist: string | undefined;
 }
 
-/** What a route's `:type`, `:id` and `:version` stand for. Empty where it has none. */
+/** The path segments that match a route's `:type`, `:id` and `:version`. Each is empty where the path has none. */
 export interface RouteTarget {
   readonly type: string;
   readonly id: string;
@@ -38,7 +38,7 @@ export interface Call {
   readonly caller: RestCaller;
   readonly target: RouteTarget;
   readonly args: Arguments;
-  /** The URL's query string as it was written. Only a condition needs more than `args` says. */
+  /** The URL's query string as it was written. Conditional updates and deletes read this in place of `args`. */
   readonly query: string;
   readonly preconditions: Preconditions;
   readonly resource: Json | undefined;
@@ -52,9 +52,9 @@ export interface RestAnswer {
   readonly outcome?: string;
   /** The version that was read or written. */
   readonly stored?: StoredResource;
-  /** From the base URL. */
+  /** Relative to the base URL. */
   readonly location?: string;
-  /** For the `Warning` header. They are in `outcome` too, which a reply with a resource has no room for. */
+  /** Texts for the `Warning` header. `outcome` has them too, but a reply that holds a resource cannot carry it. */
   readonly warnings?: readonly string[];
 }
 
@@ -69,7 +69,7 @@ interface Address {
   readonly isPublic?: true;
 }
 
-/** A write is only described, so that a transaction can hand many to the service at once. */
+/** A write route only returns a `WriteRequest`, so that a transaction can hand many to the service at once. */
 export type Route = Address & ({ answer(call: Call): Promise<RestAnswer> } | { write(call: Call): WriteRequest });
 
 export interface Routed {

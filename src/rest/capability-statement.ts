@@ -31,7 +31,7 @@ function searchOf(type: string, parameters: readonly { name: string; type: strin
 }
 
 export async function metadata({ caller, args }: Call): Promise<RestAnswer> {
-  // Clients ask for a mode to save bytes, and are as well served by the whole.
+  // Clients ask for a mode only to save bytes, so the full statement is returned for either.
   args.choice('mode', ['full', 'normative']);
   const subset = takeSubset(args, 'CapabilityStatement');
   args.finish();

@@ -122,7 +122,7 @@ function warningHeader(warnings: readonly string[]): string {
   return values.join(', ');
 }
 
-/** HTTP's form for a warning of no particular kind. A header holds only ASCII. */
+/** Formats a warning with HTTP's code 199, "miscellaneous". A header holds only ASCII. */
 function warningValue(text: string): string {
   return `199 - ${JSON.stringify(text.replaceAll('…', '...').replace(/[^ -~]/g, '?'))}`;
 }

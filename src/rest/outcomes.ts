@@ -8,7 +8,7 @@ export class Unsupported extends Error {
   constructor(
     readonly status: 404 | 405 | 406 | 415,
     message: string,
-    /** For a 405, the methods that would do. */
+    /** For a 405, the methods that the path accepts. */
     readonly allow?: string,
   ) {
     super(message);
@@ -48,14 +48,14 @@ export function inEntry(place: string, error: unknown): unknown {
   return placed(place, new LastnError(error.status === 404 ? 'not-found' : 'invalid', error.message));
 }
 
-/** An OperationOutcome with the warnings, and then what was done. It needs at least one or the other. */
+/** Builds an OperationOutcome from the warnings, followed by what was done. At least one of the two must be given. */
 export function success(done: string | undefined, warnings: readonly string[]): string {
   const issue = warnings.map((diagnostics) => ({ severity: 'warning', code: 'processing', diagnostics }));
   if (done) issue.push({ severity: 'information', code: 'informational', diagnostics: done });
   return JSON.stringify({ resourceType: 'OperationOutcome', issue });
 }
 
-/** What an answer may lack: `suppressed` for want of a scope, `incomplete` as the store is behind its source. */
+/** Why an answer may lack data: `suppressed` if a scope is missing, `incomplete` if the store is behind its source. */
 export interface OutcomeWarning {
   readonly code: 'suppressed' | 'incomplete';
   readonly diagnostics: string;

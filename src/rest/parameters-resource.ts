@@ -1,4 +1,4 @@
-// A Parameters resource says what a query string says, so it is turned into one. Paging links can then repeat it.
+// Turns a Parameters resource into the pairs of a query string, so that paging links can repeat them.
 import { codeOf, listOf, objectsOf, textOf } from '../fhir/elements.ts';
 import { at, invalid, quote } from '../fhir/errors.ts';
 import { isObject, type Json, type JsonObject } from '../fhir/json.ts';
@@ -56,7 +56,7 @@ function valuesOf(parameter: JsonObject, name: string): string[] {
 }
 
 function token(system: Json | undefined, code: Json | undefined): string {
-  // Without one, the token would match every code of the system.
+  // Without a code, the token would match every code of the system.
   if (!codeOf(code)) throw invalid('A Coding needs a code, and an Identifier a value.');
   const parts = codeOf(system) ? [system, code] : [code];
   return parts.map((part) => escapeValue(codeOf(part) ?? '')).join('|');

@@ -3,7 +3,7 @@ import type { Call, RestAnswer } from './call.ts';
 import { takeSubset } from './subset.ts';
 import { versionOfEtag } from './versions.ts';
 
-/** Read, and vread of the current version. */
+/** Answers a read, or a vread of the current version. */
 export async function read({ caller, target, args, preconditions }: Call): Promise<RestAnswer> {
   const subset = takeSubset(args, target.type);
   args.finish();

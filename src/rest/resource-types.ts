@@ -1,7 +1,7 @@
 import { readR4Types } from '../fhir/r4-types.ts';
 
 export interface ElementDefinition {
-  /** As JSON spells it, as in `valueQuantity`. */
+  /** The name as JSON spells it, such as `valueQuantity`. */
   readonly name: string;
   /** What `_elements` calls it: `value` for every `value[x]`, else its name. */
   readonly stem: string;

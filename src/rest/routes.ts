@@ -11,7 +11,7 @@ import { searchObservations, searchPatients } from './search/plain-search.ts';
 import { stats } from './stats/stats.ts';
 import { create, remove, update } from './writes.ts';
 
-/** Everything under the base URL. HEAD goes where GET does. */
+/** Every route under the base URL. A HEAD request takes the GET route. */
 export const ROUTES: readonly Route[] = [
   { method: 'GET', path: 'Observation/$lastn', operation: 'lastn', answer: lastN },
   { method: 'POST', path: 'Observation/$lastn', operation: 'lastn', body: 'arguments', answer: lastN },
@@ -42,7 +42,7 @@ export const ROUTES: readonly Route[] = [
   { method: 'POST', path: '', operation: 'bundle', body: 'resource', answer: (call) => answerBundle(call, findRoute) },
 ];
 
-/** A Parameters resource has no place for the warning that a searchset carries, so it goes beside the answer. */
+/** Adds the warning that the store is behind its source. A Parameters resource has no place for it in its body. */
 async function statsWithWarning(call: Call): Promise<RestAnswer> {
   const [answer, stale] = await Promise.all([stats(call), call.caller.service.sourceWarning()]);
   if (!stale) return answer;
@@ -51,7 +51,7 @@ async function statsWithWarning(call: Call): Promise<RestAnswer> {
 
 const PATTERNS = ROUTES.map((route) => ({ route, pattern: segmentsOf(route.path) }));
 
-/** `path` is from the base URL, and still percent-encoded. */
+/** `path` is relative to the base URL, and still percent-encoded. */
 export function findRoute(method: string, path: string): Routed {
   const segments = segmentsOf(path);
   const [type = '', id = '', , version = ''] = segments;

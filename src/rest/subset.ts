@@ -12,12 +12,12 @@ export type Summary = (typeof SUMMARIES)[number];
 // The last two can change the meaning of all the others.
 const ALWAYS_KEPT = ['resourceType', 'id', 'meta', 'implicitRules', 'modifierExtension'];
 
-/** From a resource's JSON text to that of the part asked for. */
+/** Takes a resource's JSON text, and returns the JSON text of the part that was asked for. */
 export type Subset = (json: string) => string;
 
 type Cut = (resource: JsonObject) => JsonObject;
 
-/** For a reply that is one resource. */
+/** Takes `_summary` and `_elements`, for a reply that is one resource. */
 export function takeSubset(args: Arguments, type: string): Subset {
   return subsetOf(type, args.choice('_summary', SUMMARIES), args.list('_elements'));
 }
@@ -37,7 +37,7 @@ function summaryCut(type: string, summary: Summary | undefined): Cut | undefined
   return type === 'Observation' ? (resource) => withSummaryOfValues(cut(resource)) : cut;
 }
 
-/** A component has only its code and value in a summary, and sampled data not its samples. */
+/** In a summary, a component keeps only its code and value, and sampled data loses its samples. */
 function withSummaryOfValues(holder: JsonObject): JsonObject {
   const sampled = objectOf(holder.valueSampledData);
   const component = objectsOf(holder.component).map((each) =>
@@ -67,7 +67,7 @@ function elementsCut(type: string, asked: readonly string[]): Cut | undefined {
   return keeping(type, names);
 }
 
-/** These elements and the mandatory ones. `value` stands for every `value[x]`. */
+/** Returns a cut that keeps these elements and the mandatory ones. `value` stands for every `value[x]`. */
 function keeping(type: string, wanted: readonly string[]): Cut {
   const kept = new Set([...ALWAYS_KEPT, ...wanted]);
   for (const { name, stem, required } of resourceTypes().get(type) ?? []) {

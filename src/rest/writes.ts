@@ -29,7 +29,7 @@ export function remove(call: Call): WriteRequest {
 
 function describe(action: WriteRequest['action'], { target, resource, preconditions }: Call): WriteRequest {
   const { ifMatch, ifNoneMatch, ifNoneExist } = preconditions;
-  // To ignore a precondition would be to write what the caller asked not to have written.
+  // Ignoring a precondition could write what the caller asked not to have written, so an unsupported one is refused.
   if (ifNoneMatch !== undefined) throw invalid('If-None-Match is for reads. A write takes If-Match or If-None-Exist.');
   if (ifNoneExist !== undefined && action !== 'create') {
     throw invalid('If-None-Exist is for a create. To update or delete by a condition, put it in the URL.');
@@ -56,7 +56,7 @@ const WHAT_HAPPENED: Readonly<Record<WriteResult['outcome'], string>> = {
   absent: 'is not stored, so nothing was deleted',
 };
 
-/** One call of the service, and so all or none. `byDefault` holds where the caller states no preference. */
+/** Makes all the writes in one call of the service, so all or none succeed. `byDefault` applies without `Prefer`. */
 export async function write(
   { service, returns }: RestCaller,
   requests: readonly WriteRequest[],

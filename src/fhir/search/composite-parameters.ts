@@ -15,7 +15,7 @@ function splitComposite(value: string): [code: string, value: string] {
   throw invalid(`${quote(value)} is not a composite value. Write code$value.`);
 }
 
-/** The Observation's own code and value. It has one of each, so two separate tests cannot match different pairs. */
+/** Matches the Observation's own code and value. It has only one of each, so the two can be tested separately. */
 export function composite(name: string, code: SearchParameter, value: SearchParameter): SearchParameter {
   return {
     name,
@@ -27,7 +27,7 @@ export function composite(name: string, code: SearchParameter, value: SearchPara
   };
 }
 
-/** A code and a value within one component. */
+/** Matches a code and a value within the same component. */
 export function componentComposite(name: string, kind: 'concept' | 'quantity'): SearchParameter {
   const tokenTests = (value: string): PartTest[] => {
     const { system, code } = parseTokenTerm(value);

@@ -31,7 +31,10 @@ export interface TokenTest {
   readonly code?: string;
 }
 
-/** Some token of this field and system has one of the codes, or with `except` any other code. It may list thousands. */
+/**
+ * Matches where a token of this field and system has one of the codes, or with `except` any other code. There may be
+ * thousands of codes.
+ */
 export interface CodingsTest {
   readonly kind: 'codings';
   readonly field: string;
@@ -43,7 +46,7 @@ export interface CodingsTest {
 export type Leaf =
   | TokenTest
   | CodingsTest
-  /** Some one fact of this field passes all the tests, which cover its first parts. */
+  /** Matches where a single fact of this field passes all the tests. They apply to its first parts, in order. */
   | { readonly kind: 'fact'; readonly field: string; readonly parts: readonly PartTest[] }
   | { readonly kind: 'range'; readonly column: TimeColumn; readonly from: number; readonly to: number }
   | { readonly kind: 'id' | 'subject' | 'code' | 'label' | 'series'; readonly values: readonly string[] };
@@ -85,7 +88,7 @@ export function leavesOf(condition: Condition): Leaf[] {
   return condition.kind === 'not' ? leavesOf(condition.of) : condition.of.flatMap(leavesOf);
 }
 
-/** The condition with each leaf replaced, and without what that settles. */
+/** Replaces each leaf, and drops the branches that a resulting `ALWAYS` or `NEVER` decides. */
 export function simplify(condition: Condition, replace: (leaf: Leaf) => Condition): Condition {
   if (!('of' in condition)) return replace(condition);
   if (condition.kind === 'not') return not(simplify(condition.of, replace));

@@ -11,16 +11,16 @@ export interface Criterion {
   readonly modifier?: string;
   /** In FHIR's search syntax, escapes included. */
   readonly values: readonly string[];
-  /** What the caller calls it, for messages, where that is not its name. */
+  /** The caller's name for the criterion, where that differs from `name`. It is used in messages. */
   readonly label?: string;
 }
 
-/** Well within what Elasticsearch takes as clauses and SQLite as variables. */
+/** This stays well within Elasticsearch's limit on clauses and SQLite's limit on variables. */
 const MOST_SEARCH_VALUES = 1000;
 
 const BY_NAME = new Map(OBSERVATION_PARAMETERS.map((parameter) => [parameter.name, parameter]));
 
-/** From one `name:modifier=a,b` of a query string. */
+/** Parses one `name:modifier=a,b` of a query string. */
 export function criterionOf(key: string, value: string): Criterion {
   const colon = key.indexOf(':');
   const values = splitValue(value, ',');
@@ -41,7 +41,7 @@ export function checkSearchSize(count: number): void {
   }
 }
 
-/** Nothing is dropped: what is unknown or malformed is an error that names it. */
+/** No criterion is ignored: an unknown or malformed one throws an error that names it. */
 export function parseCriteria(criteria: readonly Criterion[], context: SearchContext): Condition {
   checkValueCount(criteria.map(({ values }) => values));
   return allOf(
@@ -108,7 +108,7 @@ function parseCriterion(
   return modifier === 'not' ? not(found) : found;
 }
 
-/** The value of `subject:Device=7`, as `Device/7`. */
+/** Spells a value with a type modifier as a reference: `subject:Device=7` gives `Device/7`. */
 export function ofType(type: string, value: string): string {
   if (isId(value)) return `${type}/${value}`;
   if (value.startsWith(`${type}/`) || value.includes(`/${type}/`) || value.startsWith('urn:')) return value;

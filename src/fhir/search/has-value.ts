@@ -8,10 +8,10 @@ import { parseBoolean } from './values.ts';
 
 const HAS_VALUE: Condition = { kind: 'token', field: 'has-value', code: 'true' };
 
-/** Its search terms do not say all there is to know about its values, so a worklist must read it. */
+/** Matches an Observation whose search terms do not fully describe its values, so that a worklist must read it. */
 export const IRREGULAR_VALUE: Condition = { kind: 'token', field: 'irregular-value', code: 'true' };
 
-/** Not one of FHIR's. It lets last N skip results that are only an order, or a reason why there is no value. */
+/** FHIR does not define this parameter. It lets last N skip results that are only an order, or a reason for absence. */
 export const hasValue: SearchParameter = {
   name: 'has-value',
   type: 'token',
@@ -29,7 +29,7 @@ function isIrregular(observation: JsonObject): boolean {
   if ([observation, ...components].some((holder) => isModified(holder) || holder.valueSampledData)) return true;
   if (listOf(observation.valueCodeableConcept).some((value) => !readConcept(value).coding.every(identifies)))
     return true;
-  // Of two components with one code, a search finds either, and says nothing of the other.
+  // Where two components share a code, a search matches on either one, and so says nothing about the other.
   const codes = components.flatMap(({ code }) => [
     ...new Set(readConcept(code).coding.flatMap((each) => each.code ?? [])),
   ]);

@@ -51,7 +51,7 @@ export function quantityTests(value: string): PartTest[][] {
   return units.flatMap((unit) => tests.map((test) => [...unit, ...ends(test)]));
 }
 
-/** Over the numeric values of the Observation or components that `read` gives. */
+/** A parameter that searches the numeric values of the Observation or components that `read` returns. */
 export function quantity(name: string, read: (observation: JsonObject) => readonly JsonObject[]): SearchParameter {
   return {
     name,

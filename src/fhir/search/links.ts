@@ -9,7 +9,7 @@ import { PATIENT_PARAMETERS } from './patient-parameters.ts';
 export interface Link {
   readonly source: string;
   readonly parameter: string;
-  /** The types that it can be followed back from. */
+  /** The target types from which `_revinclude` can follow this link. */
   readonly reversibleFrom: readonly string[];
   references(resource: JsonObject): string[];
 }

@@ -1,7 +1,10 @@
-// The store finds resources by these keys: any type by identifier and by the Patients that it names, Patients by name,
-// birth date and gender, definitions by coding and by member, Provenances by target, and Observations by a Patient who performed them
-// on someone else.
-// It finds merges from either record, ValueSets by URL, and the ConceptMaps that are active.
+// The store finds resources by these keys:
+// - any type by identifier, and by the Patients that it names
+// - Patients by name, birth date and gender, and by either record of a merge
+// - ObservationDefinitions by coding and by member
+// - Provenances by target
+// - Observations by a Patient who performed them on someone else
+// - ValueSets by URL, and ConceptMaps by being active
 
 import { readCode } from '../codes.ts';
 import { formatInstant, tryParseDate } from '../dates.ts';
@@ -19,7 +22,7 @@ import { parseTokenTerm, unescapeValue } from './values.ts';
 /** A key matches when it starts with this. Only a whole key ends in a line feed. */
 export type KeyPrefix = string;
 
-/** A resource with more text than this in the keys of its targets, or of its mentions, has one key in their place. */
+/** Where the keys of a resource's targets, mentions or members total more than this, one "many" key replaces them. */
 const MOST_REFERENCE_CHARACTERS = 500_000;
 /** Every search by mention also reads the resources with this key. */
 export const MANY_MENTIONS = 'many-mentions\n';
@@ -30,7 +33,7 @@ export const ANY_MERGE: KeyPrefix = 'Patient\tmerge\t';
 export const ANY_DEFINITION: KeyPrefix = 'ObservationDefinition\tcode\t';
 export const ACTIVE_MAP = 'ConceptMap\tactive\n';
 
-/** `spend` hears the size of each key that the resource's own text can make too long, and may refuse it. */
+/** `spend` is called with the size of each key that the resource's own text can make too long, and may throw. */
 export function lookupKeysOf(
   type: string,
   resource: JsonObject,
@@ -85,7 +88,7 @@ export function mergeKeysOf(subjects: readonly string[]): string[] {
   return subjects.flatMap((subject) => (subject.startsWith('Patient/') ? `${ANY_MERGE}${subject}\n` : []));
 }
 
-/** The records that the merges of a Patient with these keys name. */
+/** Reads, from a Patient's lookup keys, the records that its merge links name. */
 export function mergedRecordsOf(keys: readonly string[]): string[] {
   return keys.flatMap((key) => (key.startsWith(ANY_MERGE) ? key.slice(ANY_MERGE.length, -1) : []));
 }
@@ -116,7 +119,7 @@ function bounded(keys: string[], many: string): string[] {
   return keys.reduce((sum, key) => sum + key.length, 0) > MOST_REFERENCE_CHARACTERS ? [many] : keys;
 }
 
-/** It does not begin with a type, so one lookup finds resources of every type. */
+/** This key does not begin with a resource type, so one lookup finds resources of every type. */
 export function mentionKey(subject: string): string {
   return `mention\t${termPart(subject)}\n`;
 }
@@ -136,7 +139,7 @@ export function genderKey(code: string): string {
   return `Patient\tgender\t${shortPart(code)}\n`;
 }
 
-/** `digits` are the first of `dayDigits`, for the day on which a birth date starts. */
+/** `digits` is a prefix of `dayDigits` for the day on which a birth date starts. */
 export function birthPrefix(digits: string): KeyPrefix {
   return `Patient\tbirthdate\t${digits}`;
 }

@@ -6,7 +6,7 @@ import type { Terms } from './parameter.ts';
 const INDEXERS = OBSERVATION_PARAMETERS.flatMap(({ index }) => index ?? []);
 const SHORT_INDEXERS = OBSERVATION_PARAMETERS.flatMap(({ indexShort }) => indexShort ?? []);
 
-/** All that an Observation is searched by. `spend` hears the size of each term that may be too long, and may refuse it. */
+/** Returns an Observation's search terms. `spend` gets the size of each term that may be too long, and may throw. */
 export function searchTermsOf(
   observation: JsonObject,
   spend: (element: string, length: number) => void,

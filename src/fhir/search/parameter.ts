@@ -7,7 +7,7 @@ import type { Condition, PartTest, Token } from './condition.ts';
 export interface SearchContext {
   readonly now: number;
   readonly baseUrls: readonly string[];
-  /** Those that `:in` and `:not-in` name, by their canonical URLs. */
+  /** The value sets that `:in` and `:not-in` name, by their canonical URLs. */
   readonly valueSets?: ReadonlyMap<string, CodeSet>;
 }
 
@@ -25,11 +25,11 @@ export type Match = (value: string, context: SearchContext) => Condition;
 export interface SearchParameter {
   readonly name: string;
   readonly type: 'token' | 'reference' | 'date' | 'quantity' | 'string' | 'uri' | 'composite';
-  /** Absent where it searches what other parameters, or the entry's own columns, hold. */
+  /** Adds the parameter's terms. Absent where it searches other parameters' terms, or the entry's own columns. */
   readonly index?: (observation: JsonObject, terms: Terms) => void;
   /**
-   * The same, for terms that never get a resource refused, since stores already hold resources that were accepted
-   * without them. It must not throw, and each part of its terms must come from `shortPart` or `digestPart`.
+   * Like `index`, for terms that must never cause a resource to be refused, since stores hold resources that were
+   * accepted without them. It must not throw, and each part of its terms must come from `shortPart` or `digestPart`.
    */
   readonly indexShort?: (observation: JsonObject, terms: Terms) => void;
   readonly match: Match;
@@ -37,7 +37,7 @@ export interface SearchParameter {
   readonly modifiers?: Readonly<Record<string, Match>>;
   /** For `:in` and `:not-in`: the token fields that hold its codings. */
   readonly codingFields?: readonly string[];
-  /** For `:missing`. */
+  /** Matches where the element is present. `:missing` uses it. */
   readonly present?: Condition;
   /** For `_include`: the Reference elements that it searches. */
   readonly references?: Read;

@@ -1,4 +1,4 @@
-// A search for Patients, as what the store's lookup keys can find and what must then be tested on each that they do.
+// Turns a Patient search into lookup keys that find candidates, and tests that each candidate must then pass.
 import { at, invalid, quote } from '../errors.ts';
 import type { JsonObject } from '../json.ts';
 import { checkId } from '../references.ts';
@@ -33,7 +33,7 @@ export function parsePatientCriteria(criteria: readonly Criterion[], context: Se
   const clauses = parts.flatMap((part) => part.clauses ?? []);
   return {
     idLists: parts.flatMap((part) => part.idLists ?? []),
-    // A gender's key finds half of everyone, so it only helps where nothing else does.
+    // A gender's key finds half of all Patients, so it is used only where there is no other key.
     clauses: clauses.length > 0 ? clauses : criteria.flatMap(genderClauses),
     tests: parts.flatMap((part) => part.tests ?? []),
   };
@@ -105,7 +105,7 @@ function textFilter(parameter: TextParameter, { modifier, values }: Criterion): 
   }
   const wanted = values.map((value) => textTest(parameter, modifier, unescapeValue(value)));
   const clauses = element === 'name' && modifier !== 'contains' ? nameClauses(values) : [];
-  // The words of `name` may lie in different parts of a name, which is just what the keys find.
+  // The words of `name` may lie in different parts of a name. The keys match just that, so no test is needed.
   if (name === 'name' && modifier === undefined) return { clauses };
   return { clauses, tests: [({ resource }) => texts(resource).some((text) => wanted.some((test) => test(text)))] };
 }
@@ -126,7 +126,7 @@ function textTest({ element }: TextParameter, modifier: string | undefined, valu
   }
 }
 
-/** "ann lee" or "bo" is (ann or bo) and (lee or bo). */
+/** Rewrites alternative names as clauses that must all hold: "ann lee" or "bo" becomes (ann or bo) and (lee or bo). */
 function nameClauses(values: readonly string[]): string[][] {
   return values.map(namePrefixes).reduce<string[][]>(
     (clauses, prefixes, i) => {

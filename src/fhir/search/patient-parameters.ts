@@ -8,7 +8,7 @@ import { identifier, RESOURCE_PARAMETERS } from './resource-parameters.ts';
 import { reference, token } from './text-parameters.ts';
 import { parseBoolean } from './values.ts';
 
-/** Over the parts of names or addresses, of which a Patient may have many. */
+/** A parameter that searches the parts of names or addresses, of which a Patient may have many. */
 export interface TextParameter {
   readonly name: string;
   readonly type: 'string';

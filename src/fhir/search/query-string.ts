@@ -3,9 +3,9 @@
 /** One `name=value` of a query string. */
 export interface QueryParameter {
   readonly name: string;
-  /** As the URL standard reads it. */
+  /** The value as the URL standard decodes it. */
   readonly value: string;
-  /** As it stands in the query string, still percent-encoded. */
+  /** The value as it stands in the query string, still percent-encoded. */
   readonly written: string;
 }
 
@@ -15,7 +15,7 @@ export function parseQueryString(query: string): QueryParameter[] {
   return decoded.map(([name, value], i) => ({ name, value, written: parts[i]?.replace(/^[^=]*=?/, '') ?? '' }));
 }
 
-/** Percent-decoded, but with each `+` left as it is. */
+/** Percent-decodes a value, but leaves each `+` as it is. */
 export function withPlusKept(written: string): string {
   return new URLSearchParams(`value=${written.replaceAll('+', '%2B')}`).get('value') ?? '';
 }
@@ -23,7 +23,7 @@ export function withPlusKept(written: string): string {
 /** The search value that finds an identifier, whether its bare `+` was meant as a plus or as a space. */
 export function identifierValue({ value, written }: QueryParameter): string {
   if (!written.includes('+')) return value;
-  // No identifier ends in a space. Reading `AB+` that way would find `AB`, which is another's.
+  // No identifier ends in a space. Reading `AB+` that way would find `AB`, which is a different identifier.
   const endsInPlus = /[^+,|](?<!%2C|%7C)\+$/i.test(written) && !/,|%2C/i.test(written);
   return endsInPlus ? withPlusKept(written) : `${value},${withPlusKept(written)}`;
 }

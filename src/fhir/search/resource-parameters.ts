@@ -14,7 +14,7 @@ import { digestPart, LONGEST_SHORT_PART, matchShortToken, shortPart } from './sh
 import { token } from './text-parameters.ts';
 import { splitValue, unescapeValue } from './values.ts';
 
-/** Over URIs. A canonical URL matches whatever its `|version`, unless the search value has one. */
+/** A parameter that searches URIs. A canonical URL matches with any `|version`, unless the search value names one. */
 function uri(name: string, read: Read): SearchParameter {
   const exactly = (url: string, version?: string): Condition =>
     fact(name, is(shortPart(url)), is(version && shortPart(version)));

@@ -1,4 +1,4 @@
-// Index terms whose size is bounded whatever a resource holds, so that they never get it refused.
+// Index terms of bounded size, which never cause a resource to be refused, whatever it holds.
 import { createHash } from 'node:crypto';
 import { codeOf, objectOf } from '../elements.ts';
 import type { JsonObject } from '../json.ts';
@@ -10,7 +10,7 @@ import { parseToken } from './values.ts';
 /** This much of a short part's start is kept as it is, and so can be searched by prefix. */
 export const LONGEST_SHORT_PART = 1000;
 
-/** Stands for any texts in a term that is only ever compared whole. */
+/** A digest that replaces texts of any length, in a term that is only ever compared whole. */
 export function digestPart(...texts: string[]): string {
   return createHash('sha256').update(JSON.stringify(texts)).digest('base64url').slice(0, 22);
 }

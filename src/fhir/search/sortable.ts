@@ -1,6 +1,6 @@
 const bytes = Buffer.alloc(8);
 
-/** A double as 16 hexadecimal digits whose text order is the numbers' order. No digit of it is lost. */
+/** Encodes a double, without loss, as 16 hexadecimal digits that sort as the numbers do. */
 export function sortable(value: number): string {
   bytes.writeDoubleBE(value + 0);
   if (value < 0) for (let i = 0; i < 8; i++) bytes[i] = ~(bytes[i] ?? 0);

@@ -6,7 +6,7 @@ import type { SearchParameter } from './parameter.ts';
 import { indexReferenceIdentifier, matchReferenceIdentifier } from './short-terms.ts';
 import { unescapeValue } from './values.ts';
 
-/** Only on Observations whose subject has an identifier, and is known to be something other than a Patient. */
+/** This token marks an Observation whose subject has an identifier, and is known not to be a Patient. */
 const OTHER_TYPE = 'subject:other-type';
 const IS_PATIENT: Condition = not({ kind: 'token', field: OTHER_TYPE, code: 'true' });
 

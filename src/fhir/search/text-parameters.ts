@@ -29,7 +29,7 @@ function searchText(value: string, prepare: (text: string) => string): string {
   );
 }
 
-/** Over CodeableConcepts or Codings. */
+/** A parameter that searches CodeableConcepts or Codings. */
 export function token(name: string, read: Read): SearchParameter {
   return {
     name,
@@ -89,7 +89,7 @@ export function string(name: string, read: Read): SearchParameter {
     type: 'string',
     index(observation, terms) {
       const text = textOf(elements(read, observation)[0]);
-      // A report can run to pages, and no search value reaches past its start.
+      // A report can run to pages. Only its start is indexed, since no search value is longer than that.
       if (text) terms.fact(name, termPart(fold(text).slice(0, LONGEST_TEXT)));
     },
     indexShort(observation, terms) {

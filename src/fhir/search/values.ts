@@ -50,7 +50,7 @@ export function parseToken(value: string): TokenValue {
   return second === undefined ? { code: first } : { system: first, code: second || undefined };
 }
 
-/** A token as the index spells it. */
+/** Parses a token, and escapes its parts as the index does. */
 export function parseTokenTerm(value: string): TokenValue {
   const { system, code } = parseToken(value);
   return { system: system && termPart(system), code: code && termPart(code) };
@@ -79,7 +79,7 @@ function splitPrefix(value: string): [Prefix, string] {
 interface Comparand {
   /** What the value covers, by its precision. */
   readonly covers: Bounds;
-  /** What `gt`, `lt` and their kin compare with. */
+  /** What `gt`, `lt`, `ge`, `le`, `sa` and `eb` compare with. */
   readonly exact: Bounds;
   readonly near: Bounds;
 }
@@ -129,7 +129,7 @@ export function parseQuantityValue(value: string): QuantityValue {
   if (number === undefined || exponent.length > 5 || (parts.length !== 1 && parts.length !== 3)) {
     throw invalid(`${quote(value)} is not a quantity. Write [prefix]number[|system|code], as in gt5.4||mg.`);
   }
-  // Half of the last digit either way, worked out in decimal so that 5.4 ends at 5.45 exactly.
+  // The value covers half of its last digit either way. That is computed in decimal, so 5.4 ends at 5.45 exactly.
   const fraction = afterPoint ?? onlyFraction ?? '';
   const digits = BigInt(`${sign}${whole}${fraction}0`);
   const edge = (half: bigint): number => Number(`${digits + half}e${Number(exponent) - fraction.length - 1}`);

@@ -3,7 +3,7 @@ import { LastnError } from '../errors.ts';
 import { anyOf, type CodingsTest, type Condition } from '../search/condition.ts';
 import { termPart } from '../text.ts';
 
-/** What a set has of one system: these codes, or with `whole` all but these. */
+/** The part of a set that lies in one system: these codes, or with `whole` every code except these. */
 interface Share {
   readonly whole: boolean;
   readonly codes: ReadonlySet<string>;
@@ -11,7 +11,7 @@ interface Share {
 
 const NOTHING: Share = { whole: false, codes: new Set() };
 
-/** Each costs Elasticsearch a clause, of which it is only sure to take 1,024. */
+/** Each excluded code costs Elasticsearch a clause, and it only guarantees 1,024 clauses. */
 const MOST_EXCEPTIONS = 500;
 
 /** A set of codings, which may hold whole systems without knowing their codes. */
@@ -34,7 +34,7 @@ export class CodeSet {
     return new CodeSet(new Map([[system, { whole: true, codes: new Set<string>() }]]));
   }
 
-  /** In one pass, as some value sets have an `include` for each of their codes. */
+  /** Joins the listed codes in one pass, since some value sets have a separate `include` for each code. */
   static union(sets: readonly CodeSet[]): CodeSet {
     const partial = sets.filter(({ shares }) => ![...shares.values()].some(({ whole }) => whole));
     const codings = partial.flatMap(({ shares }) =>
@@ -44,7 +44,7 @@ export class CodeSet {
     return sets.reduce((all, set) => (done.has(set) ? all : all.combined(set, (a, b) => a || b)), CodeSet.of(codings));
   }
 
-  /** How many codes it spells out. */
+  /** How many codes the set lists explicitly, whether as members or as exceptions. */
   get size(): number {
     return [...this.shares.values()].reduce((sum, { codes }) => sum + codes.size, 0);
   }

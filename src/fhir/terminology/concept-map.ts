@@ -19,7 +19,7 @@ export function isActive({ status }: JsonObject): boolean {
   return codeOf(status)?.toLowerCase() === 'active';
 }
 
-/** Its mappings that hold both ways and without conditions. Throws where it is malformed. */
+/** Returns the mappings that hold both ways and without conditions. Throws where the map is malformed. */
 export function readMappings(map: JsonObject): Mapping[] {
   const mappings: Mapping[] = [];
   for (const [group, path] of entriesAt(map.group, 'ConceptMap.group')) {

@@ -21,7 +21,7 @@ interface Class {
   /** Ascending. */
   readonly keys: readonly string[];
   readonly codings: readonly Coding[];
-  /** The first key in each system. */
+  /** The first key in each code system. `apply` puts these in place of any of the test's codings. */
   readonly standIns: readonly string[];
 }
 
@@ -30,15 +30,15 @@ const TEST_FIELDS = ['code', 'component-code'];
 /** The codings that ConceptMaps make one test, directly or through any chain. */
 export class Equivalences {
   static readonly NONE = new Equivalences([], []);
-  /** By coding key: why a map that mentions it is not used. */
+  /** For each coding key, why a map that mentions the coding is not used. */
   private readonly faults = new Map<string, string>();
   private readonly byKey = new Map<string, Class>();
-  /** By a code as the index spells it. */
+  /** The classes that hold each code, which is spelled as in the index. */
   private readonly byCode = new Map<string, Class[]>();
   private readonly applied = new WeakMap<Code, Code>();
   private readonly widened = new WeakMap<Condition, Condition>();
 
-  /** `maps` are the active ones. An umbrella stands for many tests, so nothing is joined to it or through it. */
+  /** `maps` are the active ConceptMaps. An umbrella code stands for many tests, so mappings of one are ignored. */
   constructor(maps: readonly JsonObject[], umbrellas: readonly string[]) {
     const neighbours = new Map<string, [key: string, coding: Coding][]>();
     for (const map of maps) {
@@ -67,7 +67,7 @@ export class Equivalences {
     return this.byKey.get(key)?.keys ?? [key];
   }
 
-  /** These keys and all their equivalents, ascending. It is the same list where none is mapped. */
+  /** Returns these keys and all their equivalents, ascending. If none is mapped, it returns the same array. */
   expand(keys: readonly string[]): readonly string[] {
     return keys.some((key) => this.byKey.has(key)) ? [...new Set(keys.flatMap((key) => this.of(key)))].sort() : keys;
   }
@@ -82,8 +82,8 @@ export class Equivalences {
   }
 
   /**
-   * The code as grouping must see it. Only `keys` and `normalized` differ: a mapped coding gives way to one stand-in for
-   * each system that its test is known in. That groups as all its equivalents would, however many they are.
+   * Returns the code as grouping must see it. Only `keys` and `normalized` change: a mapped coding is replaced by one
+   * stand-in for each system that its test is known in. That groups just as the full list of equivalents would.
    */
   apply(code: Code): Code {
     if (this.byKey.size === 0) return code;
@@ -101,7 +101,7 @@ export class Equivalences {
     return this.faults.get(key);
   }
 
-  /** A caller's filter, as if each code had its equivalents too. Never give it a scope's: a map widens no token. */
+  /** Widens a caller's filter to match equivalent codes too. Never pass it a scope: a map must not widen access. */
   widen(filter: Condition): Condition {
     if (this.byKey.size === 0) return filter;
     let hasGrown = false;

@@ -1,4 +1,4 @@
-// Strict readers for terminology. An entry that was passed over would be a code that silently matches nothing.
+// Strict readers for terminology. They throw, since a skipped entry would be a code that silently matches nothing.
 import { codeOf, isPresent, listOf } from '../elements.ts';
 import { invalid } from '../errors.ts';
 import { isObject, type Json, type JsonObject } from '../json.ts';

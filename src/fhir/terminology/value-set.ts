@@ -14,13 +14,13 @@ export interface Rule {
 
 export type ValueSetContent =
   | { readonly include: readonly Rule[]; readonly exclude: readonly Rule[] }
-  /** For one that is valid, but does not say what its codes are. It is a sentence that lacks its subject. */
+  /** For a valid ValueSet that does not list its codes. The text says why, and reads on from the ValueSet's name. */
   | { readonly unusable: string };
 
 const PARTIAL_EXPANSION = /\/valueset-(toocostly|unclosed)$/;
 const ADVICE = 'Store it with its whole expansion.';
 
-/** From its expansion, else from its `compose`. Throws where the one that it reads is malformed. */
+/** Reads a ValueSet's expansion, or else its `compose`. Throws where the one that it reads is malformed. */
 export function readValueSet({ expansion, compose }: JsonObject): ValueSetContent {
   const [expanded] = entriesAt(expansion, 'ValueSet.expansion');
   // An expansion with no entries and no count says nothing.
@@ -66,7 +66,7 @@ function readCompose(compose: JsonObject, path: string): ValueSetContent {
   return filtered ? { unusable: `needs a terminology server for ${filtered}.filter. ${ADVICE}` } : { include, exclude };
 }
 
-/** Without its `|version`, which no result's system has. */
+/** Reads a system without its `|version`, since the system in a result never has one. */
 function systemAt({ system }: JsonObject, path: string): string {
   return splitCanonical(codeAt(system, `${path}.system`))[0];
 }

@@ -1,4 +1,4 @@
-// Conversions between two UCUM codes: the library's, less those that would mislead.
+// Conversions between two UCUM codes. They come from the UCUM library, but those that would mislead are refused.
 import { createRequire } from 'node:module';
 import { memoize } from '../collections.ts';
 
@@ -26,7 +26,7 @@ export function ucumConversion(from: string, to: string): Conversion | undefined
   return (isConvertible(from) && isConvertible(to) && conversionOfPair(`${from} ${to}`)) || undefined;
 }
 
-/** What its annotations say, however they are spelled. `''` where it has none. */
+/** A code's annotations, normalized so that different spellings compare equal. `''` where it has none. */
 export function annotationOf(code: string): string {
   const notes = code.toLowerCase().match(/\{[^}]*\}/g) ?? [];
   return notes.join().replace(/s\}|[^a-z\d]/g, '');

@@ -1,5 +1,5 @@
 // An import keeps the id that an entry comes with, even where its request is conditional. A sender that asks for a
-// Patient by identifier does not know our ids, so that id may be another person's here.
+// Patient by identifier does not know this server's ids, so the entry's id may belong to another person here.
 import { codeOf, objectOf, objectsOf, textOf } from '../../fhir/elements.ts';
 import { LastnError } from '../../fhir/errors.ts';
 import type { Json, JsonObject } from '../../fhir/json.ts';
@@ -21,13 +21,13 @@ export class TakenIds {
 
   private constructor(private readonly claims: readonly Claim[]) {}
 
-  /** Undefined for nearly every document: one with no Patient entry that has both an id and a condition. */
+  /** Returns undefined unless a Patient entry has both an id and a condition, which few documents have. */
   static claimedIn(document: Json, levels: number): TakenIds | undefined {
     const claims = claimsOf(document, levels);
     return claims.length > 0 ? new TakenIds(claims) : undefined;
   }
 
-  /** Call it once all that came before the document is stored. */
+  /** Call this only after all the input before the document has been stored. */
   async compareWith(loader: BulkLoader): Promise<void> {
     const records = await loader.stored(this.claims.map(({ id }) => ({ type: 'Patient', id })));
     this.claims.forEach(({ id, lookup }, i) => {
@@ -37,7 +37,7 @@ export class TakenIds {
     });
   }
 
-  /** Refuses such a Patient, and whatever the document says about them. */
+  /** Refuses a Patient whose id is taken, and any resource of the document that is about that Patient. */
   check(prepared: PreparedResource, { subject, patient }: JsonObject): void {
     const about = parseReference(codeOf(objectOf(subject ?? patient)?.reference) ?? '');
     const named = [referenceTo(prepared), prepared.subject, about ? referenceTo(about) : ''];

@@ -16,14 +16,14 @@ const SUBJECTS: Readonly<Record<Exclude<Detachment, 'other-server'>, string>> = 
   unresolved: 'whose subject is an unresolved reference',
 };
 
-/** Counts the Observations that no query for a patient will find, for a few warnings in place of thousands. */
+/** Counts the Observations that no query for a patient will find, so that a few warnings can cover thousands. */
 export class UnreachableResults {
   private readonly bySubject = new Map<string, Tally>();
-  /** By base URL. `''` stands for the subjects that have none, and for the servers beyond the first few. */
+  /** Tallies by base URL. `''` stands for the subjects that have none, and for the servers beyond the first few. */
   private readonly byServer = new Map<string, Tally>();
   private readonly byContainer = new Map<string, Tally>();
 
-  /** `subject` is the resource's as the index has it, if it is an Observation. */
+  /** For an Observation, `subject` is its subject as the index spells it. */
   note(resource: JsonObject, subject: string, place: string): void {
     const within = countObservationsWithin(resource);
     if (within > 0) add(this.byContainer, String(resource.resourceType), within, place);

@@ -15,14 +15,14 @@ export class UpdateWarnings {
     private readonly notices: Notices,
   ) {}
 
-  /** Call it before these replace what is stored. */
+  /** Call this before the resources replace the stored ones. */
   async compare(resources: readonly PreparedResource[]): Promise<void> {
     const personal = resources.filter(({ type }) => type === 'Patient' || type === 'Observation');
     const records = personal.length > 0 ? await this.loader.stored(personal) : [];
     personal.forEach((resource, i) => {
       const { json, subject } = records[i] ?? {};
       if (!json) return;
-      // Only a local Patient can lose a result: making a subject on another server local takes nothing from anybody.
+      // Only a local Patient can lose a result. Turning a subject on another server into a local one is harmless.
       const lost = subject?.startsWith('Patient/') && subject !== resource.subject;
       if (resource.type === 'Patient') {
         const next = JSON.parse(resource.after(undefined).record.json ?? '{}');

@@ -1,4 +1,4 @@
-/** Bytes that can be looked at before they are read. A failure is thrown only once all before it has been read. */
+/** A stream that allows looking ahead. A read error is thrown only after all the bytes before it have been read. */
 export class ByteStream implements AsyncIterable<Buffer> {
   private readonly chunks: AsyncIterator<Buffer>;
   private held: Buffer[] = [];
@@ -10,18 +10,18 @@ export class ByteStream implements AsyncIterable<Buffer> {
     this.chunks = chunks[Symbol.asyncIterator]();
   }
 
-  /** Whether nothing follows what has been looked at. */
+  /** Whether the input has ended, so that nothing follows the bytes already peeked at. */
   get exhausted(): boolean {
     return this.ended;
   }
 
-  /** At least the first `bytes`, where there are that many. */
+  /** Returns at least the first `bytes` bytes, or all of a shorter input, without consuming them. */
   async peek(bytes: number): Promise<Buffer> {
     while (this.heldBytes < bytes && (await this.hold()));
     return this.joined();
   }
 
-  /** Like `peek`, for lines that are not blank. Undefined when the first alone is longer than `mostBytes`. */
+  /** Like `peek`, but counts lines that are not blank. Undefined if the first line is longer than `mostBytes`. */
   async peekLines(lines: number, mostBytes: number): Promise<Buffer | undefined> {
     let found = 0;
     let chunk: Buffer | undefined = await this.peek(1);
@@ -33,7 +33,7 @@ export class ByteStream implements AsyncIterable<Buffer> {
     return found === 0 && this.heldBytes > mostBytes ? undefined : this.joined();
   }
 
-  /** Everything, or undefined as soon as that is more than `mostBytes`. */
+  /** Reads the whole input. Returns undefined as soon as that exceeds `mostBytes`. */
   async whole(mostBytes: number): Promise<Buffer | undefined> {
     while (this.heldBytes <= mostBytes && (await this.hold()));
     if (this.heldBytes > mostBytes) return undefined;

@@ -21,7 +21,7 @@ export interface FileReading {
   readonly documentBytes: number;
   readonly resourceBytes: number;
   readonly notices: Notices;
-  /** Hears of bytes as they leave the file, before decompression. */
+  /** Called with the number of bytes read from the file, before decompression. */
   advance(bytes: number): void;
 }
 
@@ -98,7 +98,7 @@ async function* read(text: EncodedText, name: string, reading: FileReading): Asy
 
 async function* readLines(text: EncodedText, name: string, reading: FileReading): AsyncGenerator<Document> {
   const { resourceBytes, notices } = reading;
-  /** The places of the lines so far, while none of them resembles FHIR. */
+  /** The places of the lines read so far. It becomes undefined once a line resembles FHIR. */
   let foreign: string[] | undefined = [];
   for await (const lines of linesOf(text.bytes, resourceBytes + LINE_ALLOWANCE)) {
     for (const { number, bytes } of lines) {
@@ -116,7 +116,7 @@ async function* readLines(text: EncodedText, name: string, reading: FileReading)
         else if (foreign && !resemblesFhir(each.value)) {
           if (foreign.push(place) === MOST_FOREIGN_LINES) throw otherJson();
         } else {
-          // They are rejected like any other value that is no resource.
+          // The file is FHIR after all, so the earlier lines are rejected like any other value that is no resource.
           if (foreign) yield* foreign.map((earlier) => ({ value: null, place: earlier }));
           foreign = undefined;
           yield { value: each.value, place };

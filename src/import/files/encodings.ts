@@ -4,7 +4,7 @@ import { invalid, quote } from '../../fhir/errors.ts';
 import { Unreadable } from '../notices.ts';
 import { ByteStream } from './byte-stream.ts';
 
-/** Each is known by its byte-order mark, or by the zeros in the ASCII characters that JSON and XML begin with. */
+/** Each encoding is known by its byte-order mark, or by the zeros in the ASCII that JSON and XML begin with. */
 const WIDE_ENCODINGS: readonly (readonly [string, RegExp])[] = [
   ['utf-32le', /^(fffe0000|(?!00)..000000)/],
   ['utf-32be', /^(0000feff|000000(?!00)..000000)/],
@@ -14,7 +14,7 @@ const WIDE_ENCODINGS: readonly (readonly [string, RegExp])[] = [
 
 /** A file's bytes in an encoding that extends ASCII, so that lines and brackets can be found before it is decoded. */
 export class EncodedText {
-  /** Whether any of it was taken for Windows-1252, which nothing in a file can confirm. */
+  /** Whether any part was decoded as Windows-1252 on a guess, which nothing in a file can confirm. */
   guessed = false;
 
   private constructor(
@@ -36,7 +36,7 @@ export class EncodedText {
     // A declaration that can be read as ASCII is not in UTF-16, whatever it says.
     if (declared && !this.knownUtf8 && !/^(utf|ucs|unicode|(us-)?ascii)/i.test(declared)) {
       if (!iconv.encodingExists(declared)) throw invalid(`Its encoding, ${quote(declared)}, is unknown. Use UTF-8.`);
-      // As in browsers: files that say Latin-1 use Windows' quotes and dashes, never the control codes in their place.
+      // As in browsers, Latin-1 is read as Windows-1252: such files mean its quotes and dashes, never control codes.
       return decodeLegacy(part, /^(iso-?8859-1|latin-?1)$/i.test(declared) ? 'windows-1252' : declared);
     }
     const text = part.toString();

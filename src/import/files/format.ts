@@ -1,4 +1,4 @@
-// What a file is, judged by how it begins. In doubt it counts as FHIR, so that damage is rejected and never skipped.
+// Tells a file's format from its start. A doubtful file counts as FHIR, so that a damaged one is rejected, not skipped.
 import { isObject, type Json } from '../../fhir/json.ts';
 import { NotFhir } from '../notices.ts';
 import { isResourceType } from '../xml/element-types.ts';
@@ -8,7 +8,10 @@ const BEGINS_AS_JSON = /^(\[\s*)*(\{\s*("|\}|$)|\]|$)/;
 const FHIR_NAMESPACE = /xmlns(:[\w.-]+)?\s*=\s*["']http:\/\/hl7\.org\/fhir/;
 const FHIR_EXTENSION = /\.(json|ndjson|jsonl|xml)(\.gz)?$/i;
 
-/** Throws `NotFhir` for a file that is neither. `name` only settles whether other text that quotes FHIR is damaged. */
+/**
+ * Throws `NotFhir` for a file that is neither FHIR JSON nor FHIR XML. The extension of `name` only decides whether
+ * other text that quotes FHIR counts as a damaged FHIR file.
+ */
 export function syntaxOf(head: Buffer, name: string): 'json' | 'xml' {
   if (head.toString('latin1', 0, 4) === 'PK\x03\x04' || head.toString('latin1', 257, 263).match(/^ustar[\0 ]/)) {
     throw new NotFhir('It is a ZIP or tar archive. Unpack it to import what it holds.');
@@ -62,7 +65,7 @@ function isJson(text: string): boolean {
   }
 }
 
-/** Whether sound JSON was meant as FHIR, even if it lacks its `resourceType`. */
+/** Whether a valid JSON value was meant as FHIR, even if it lacks its `resourceType`. */
 export function resemblesFhir(value: Json): boolean {
   return [value].flat(2).some((item) => {
     if (!isObject(item)) return false;

@@ -30,7 +30,9 @@ async function* inflate(compressed: ByteStream): AsyncGenerator<Buffer> {
   }
 }
 
-/** Unlike a pipe, this ends the input apart from its last chunk, so that a truncated file gives up all that it holds. */
+/**
+ * Unlike a pipe, this ends the input only after the last chunk is inflated, so a truncated file yields all it holds.
+ */
 async function feed(compressed: ByteStream, gunzip: Gunzip): Promise<void> {
   for await (const chunk of compressed) {
     await new Promise((written) => gunzip.write(chunk, written));

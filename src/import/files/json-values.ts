@@ -1,10 +1,10 @@
 import { LastnError } from '../../fhir/errors.ts';
 import { type Json, parseJson } from '../../fhir/json.ts';
 
-/** A value, or what is wrong with it. `line` counts from 0, and is given where the text's name alone is no place. */
+/** A parsed value, or its syntax error. `line` counts from 0, and locates an error or one of several values. */
 export type JsonValue = { readonly line?: number } & ({ readonly value: Json } | { readonly fault: string });
 
-/** The one value of a text, or each of those that `cat` or `jq` wrote one after another. */
+/** Parses a text that holds one JSON value, or several in a row, as `cat` or `jq` write them. */
 export function jsonValuesOf(text: string): JsonValue[] {
   const whole = parse(text);
   if ('value' in whole) return [whole];
@@ -36,7 +36,7 @@ function parse(text: string): JsonValue {
   }
 }
 
-/** V8 gives either a position or the ten characters on each side of it. */
+/** Finds the offset of a syntax error. V8's message gives either a position or the ten characters on each side. */
 function offsetOfFault(text: string, message: string): number | undefined {
   const [, cut, excerpt] = /', (\.\.\.)?"(.*)"(?:\.\.\.)? is not valid JSON$/s.exec(message) ?? [];
   if (excerpt) return text.indexOf(excerpt) + (cut ? 10 : 0);
@@ -51,7 +51,7 @@ function lineAt(text: string, offset: number): number {
   return line;
 }
 
-/** Where each outermost object or array ends that another follows. A stray bracket within one does not part it. */
+/** The end offset of each top-level object or array that another follows. A stray bracket does not split a value. */
 function valueEnds(text: string): number[] {
   const ends: number[] = [];
   const another = /\s*[{[]/y;

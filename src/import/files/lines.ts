@@ -6,7 +6,7 @@ export interface Line {
   readonly bytes: Buffer | undefined;
 }
 
-/** The lines that end in each chunk, but for empty ones. */
+/** Yields, for each chunk, the lines that end in it. Empty lines are left out. */
 export async function* linesOf(chunks: AsyncIterable<Buffer>, mostBytes: number): AsyncGenerator<Line[]> {
   let number = 1;
   let begun: Buffer[] = [];

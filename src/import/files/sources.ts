@@ -17,7 +17,9 @@ export interface InputFile {
 // Closing a file drops every lock that the process holds on it, so the store's own files must never be opened here.
 const DATABASE = /\.(sqlite3?|db)(-wal|-shm|-journal)?$/;
 
-/** The files that the paths name, in the order given. A folder's come by name, whatever the locale. */
+/**
+ * Yields the files that the paths name, in the order given. A folder's files are sorted by name, whatever the locale.
+ */
 export async function* sourcesOf(
   paths: readonly string[],
   notices: Pick<Notices, 'rejected' | 'skipped'>,

@@ -16,7 +16,7 @@ export const BATCH_RESOURCES = 2000;
 export const BATCH_CHARACTERS = 4 * 2 ** 20;
 const BATCHES_UNDER_WAY = 2;
 
-/** Stores what is new, in batches, while the caller reads on. It replaces nothing. */
+/** Stores new resources in batches, while the caller goes on reading. It never replaces a stored resource. */
 export class Batches {
   private filling: ImportOccurrence[] = [];
   private characters = 0;
@@ -69,7 +69,7 @@ export class Batches {
     this.stored(batch.filter(({ outcome }) => outcome));
   }
 
-  /** Where an id repeats, how its earlier occurrence compared with the store mostly settles the later ones too. */
+  /** Gives repeats of an id their outcomes. Most follow from the earlier occurrence's, without asking the store. */
   private async settle(repeats: readonly ImportOccurrence[]): Promise<void> {
     for (let open = repeats; open.length > 0; open = open.filter(({ outcome }) => !outcome)) {
       const asking = new Map<string, ImportOccurrence>();

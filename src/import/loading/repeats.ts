@@ -21,7 +21,7 @@ export class Repeats {
     this.file++;
   }
 
-  /** Counts one more, and returns how many came before it. */
+  /** Counts an occurrence of this digest, and returns how many came before it in the same file. */
   of(digest: string): number {
     return inScratch(() => this.count.get(digest, this.file) ?? 0);
   }

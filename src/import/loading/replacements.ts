@@ -3,7 +3,7 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { Database, Statement } from 'better-sqlite3';
 import { BATCH_CHARACTERS, BATCH_RESOURCES, type ImportOccurrence } from './batches.ts';
 
-/** Two different resources under one id, with no third between them. */
+/** Two consecutive occurrences of one id that differ in content. `earlier` and `later` are their places. */
 export interface Clash {
   readonly key: string;
   readonly earlier: string;
@@ -21,9 +21,9 @@ export interface Replacement {
 type Logged = [position: number, key: string, place: string, created: number];
 
 /**
- * Resources that differ from the stored ones wait here until the input ends, as only then is the last of each id known.
- * Writing each at once would make a repeated import of two resources under one id add two versions every time.
- * All others are only appended to a log, which is read if anything had to wait.
+ * Holds the resources that differ from the stored ones until the input ends, when the last of each id is known. Writing
+ * each at once would make a repeated import of two resources under one id add two versions every time. All other
+ * resources are only noted in a log, which is read only if some resource was held.
  */
 export class ImportReplacements {
   private position = 0;
@@ -59,7 +59,7 @@ export class ImportReplacements {
     this.append.run(deflateRawSync(JSON.stringify(logged), { level: 1 }));
   }
 
-  /** Call it once, when all is recorded, and before `batches`. */
+  /** Call this once, after the last `record` and before `batches`. */
   *clashes(): Generator<Clash> {
     const { scratch } = this;
     const logged = scratch.prepare<[number], Buffer>('SELECT batch FROM log WHERE rowid = ?').pluck();

@@ -4,8 +4,8 @@ import { LastnError } from '../../fhir/errors.ts';
 import { codeOf, openDatabase } from '../../storage/sqlite/file/driver.ts';
 
 /**
- * Room on disk for what must not grow in memory. SQLite makes the file of a nameless database private and unlinks it
- * as it opens it, so no patient's data outlives the process, however that ends.
+ * Opens a temporary database for data that must not grow in memory. SQLite makes the file of a nameless database
+ * private and unlinks it on opening, so no patient's data outlives the process, however that ends.
  */
 export function openScratchDatabase(): Database {
   const database = openDatabase('');
@@ -14,7 +14,7 @@ export function openScratchDatabase(): Database {
   return database;
 }
 
-/** Tells a failure of that file from one of the store, which may be on another disk. */
+/** Rewords a SQLite error to blame the temporary file and not the store, which may be on another disk. */
 export function explainScratch(error: unknown): unknown {
   if (!codeOf(error).startsWith('SQLITE_')) return error;
   const message = `The command's temporary file failed: ${(error as Error).message}. Set TMPDIR to a folder with room.`;

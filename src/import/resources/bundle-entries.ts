@@ -18,14 +18,14 @@ export function isBundle(value: Json | undefined): value is Resource {
   return isObject(value) && value.resourceType === 'Bundle';
 }
 
-/** What to say of an OperationOutcome, which may be all that tells of results that a server left out. */
+/** The notice for a skipped OperationOutcome. It quotes the issue, which may be the only sign of missing results. */
 export function describeOutcome({ issue }: JsonObject): string {
   const [first] = objectsOf(issue);
   const said = textOf(first?.diagnostics) ?? textOf(objectOf(first?.details)?.text) ?? codeOf(first?.code);
   return `An OperationOutcome is not data.${said ? ` It says ${quote(said)}.` : ''}`;
 }
 
-/** The entries that hold data. Each of the others goes to the notices. `path` is the Bundle's own place. */
+/** Returns the entries that hold data, and reports the others to `notices`. `path` is the Bundle's own place. */
 export function entriesOf(bundle: Resource, path: string, nesting: number, notices: Notices): ImportedEntry[] {
   const all = listOf(bundle.entry);
   const isHistory = codeOf(bundle.type) === 'history';
@@ -57,7 +57,10 @@ export function entriesOf(bundle: Resource, path: string, nesting: number, notic
   });
 }
 
-/** A history lists the newest version first, so there the last must not win. Version numbers overrule the order. */
+/**
+ * Returns the positions of a history Bundle's outdated entries. A history lists the newest version first, so the first
+ * entry of a resource wins, unless version numbers say otherwise.
+ */
 function outdatedVersions(entries: readonly Json[]): Set<number> {
   const newest = new Map<string, { position: number; version: number }>();
   const outdated = new Set<number>();

@@ -6,7 +6,7 @@ import { lookupKeysOf } from '../../fhir/search/lookup-keys.ts';
 import { type Lookup, parseCondition } from '../../service/writes/conditional.ts';
 import type { ImportedEntry } from './bundle-entries.ts';
 
-/** Where the references of one Bundle lead: to its own entries, or else to those of the Bundles around it. */
+/** Resolves one Bundle's references: to its own entries, or else to those of the Bundles that enclose it. */
 export class BundleLinks {
   private readonly references = new BundleReferences();
   private readonly targets: { entry: ImportedEntry; reference: string }[] = [];
@@ -23,7 +23,7 @@ export class BundleLinks {
     if (entry.fullUrl) this.references.add(entry.fullUrl, reference);
   }
 
-  /** What `reference`, written in the entry at `fullUrl`, is stored as. Throws where it could mean several entries. */
+  /** Returns `reference`, written in the entry at `fullUrl`, as it is to be stored. Throws if it is ambiguous. */
   resolve(reference: string, fullUrl: string | undefined): string {
     const written = reference.trim();
     const target = this.meeting(written) ?? this.references.resolve(written, fullUrl);
@@ -31,7 +31,7 @@ export class BundleLinks {
     return this.outer && !parseReference(written) ? this.outer.resolve(reference, fullUrl) : reference;
   }
 
-  /** The one entry that meets a conditional reference to an identifier. */
+  /** Resolves a conditional reference by identifier to an entry's `Type/id`, provided that just one matches. */
   private meeting(reference: string): string | undefined {
     const conditional = parseConditional(reference);
     const lookup = conditional && lookupOf(conditional.type, conditional.query);

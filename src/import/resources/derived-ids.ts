@@ -4,10 +4,10 @@ import { codeOf, isPresent, objectsOf } from '../../fhir/elements.ts';
 import { Decimal, type Json } from '../../fhir/json.ts';
 import type { Resource } from '../../fhir/resource.ts';
 
-/** A Bundle is digested whole, with any entry that is rejected for its depth. */
+/** Bounds the recursion: a Bundle is digested whole, including any entry that is rejected as too deeply nested. */
 const MOST_LEVELS = 500;
 
-/** 128 bits that depend on the content alone, not on its layout or the order of its properties. It is a valid id. */
+/** A 128-bit digest that is a valid id. It depends on content alone, not on layout or the order of properties. */
 export function digestOf(...parts: (Json | undefined)[]): string {
   return hash('sha256', parts.map((part) => canonical(part, MOST_LEVELS)).join()).slice(0, 32);
 }

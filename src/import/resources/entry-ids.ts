@@ -8,8 +8,8 @@ import { type BundleLinks, lookupOf } from './bundle-links.ts';
 import { digestOf, identifiesPerson } from './derived-ids.ts';
 
 /**
- * Gives each entry its id, and adds it to `links`. A `fullUrl` and a content can recur in another person's document,
- * so a derived id also rests on whose the resource is: its subject, or failing that the whole document, `scope`.
+ * Gives each entry its id, and adds it to `links`. The same `fullUrl` and content can recur in another person's
+ * document, so a derived id also depends on the resource's subject, or else on `scope`, a digest of the document.
  */
 export function assignIds(
   entries: readonly ImportedEntry[],
@@ -24,7 +24,7 @@ export function assignIds(
   };
   const derive = ({ resource, fullUrl }: ImportedEntry, owner: string): string => {
     const digest = digestOf(owner, fullUrl, resource);
-    // Equal entries under one fullUrl are one resource. With none, they may be two readings or two people.
+    // Equal entries under one fullUrl are one resource. Without a fullUrl, they may be two readings or two people.
     const repeat = fullUrl ? 0 : (repeats.get(digest) ?? 0);
     repeats.set(digest, repeat + 1);
     return digestOf(digest, repeat);
@@ -57,19 +57,19 @@ function statedId({ resource, request }: ImportedEntry): string | undefined {
 
 /** The prefix of lookup keys that a condition asks for, where one identifier is all that it asks. */
 function identifierSought(type: string, query: string): string | undefined {
-  // Stored ids rest on this, so a bare `+` has its standard reading alone, and any other parameter rules it out.
+  // Stored ids depend on this result, so a bare `+` is only read as a space, and no other parameter is allowed.
   const [first, more] = new URLSearchParams(query);
   if (first?.[0] !== 'identifier' || more || splitValue(first[1], ',').length > 1) return undefined;
   return lookupOf(type, `identifier=${encodeURIComponent(first[1])}`)?.clauses[0]?.[0];
 }
 
-/** Undefined unless the subject means the same outside this Bundle. */
+/** The entry's resolved subject, or undefined if that reference has no meaning outside this Bundle. */
 function subjectOf({ resource, fullUrl }: ImportedEntry, links: BundleLinks): string | undefined {
   try {
     const subject = links.resolve(codeOf(objectOf(resource.subject)?.reference) ?? '', fullUrl);
     return parseReference(subject) || /^https?:/.test(subject) ? subject : undefined;
   } catch (error) {
-    // The entry is rejected for it when its references are rewritten.
+    // The same error rejects the entry later, when its references are rewritten.
     if (error instanceof LastnError) return undefined;
     throw error;
   }

@@ -15,7 +15,7 @@ export function exportedLine(json: string): string {
   return stringifyJson({ ...resource, meta: { ...meta, tag: [...listOf(meta?.tag), TAG] } });
 }
 
-/** The resource as it was stored, if an export tagged it. */
+/** Returns the resource without the export's tag, or undefined if it does not have that tag. */
 export function keptWhole(resource: JsonObject): JsonObject | undefined {
   const meta = objectOf(resource.meta);
   const tags = listOf(meta?.tag);

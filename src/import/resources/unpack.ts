@@ -19,7 +19,7 @@ export interface UnpackedResource {
 export interface Unpacking {
   readonly nesting: number;
   readonly notices: Notices;
-  /** How often this file has held a content with this digest before. */
+  /** Counts this digest, and returns how often the current file has held it before. */
   repeatsOf(digest: string): number;
 }
 

@@ -36,7 +36,7 @@ const OTHER_VERSIONS = new Map<string, readonly XmlElementType[]>([
   ],
 ]);
 
-/** These mean the same wherever they stand, in any version. */
+/** These elements have the same type wherever they appear, in any FHIR version. */
 const ANYWHERE = [
   many('extension', 'Extension'),
   many('modifierExtension', 'Extension'),
@@ -53,7 +53,7 @@ export function isPrimitive(element: XmlElementType | undefined): boolean {
   return element !== undefined && /^[a-z]/.test(element._type);
 }
 
-/** Undefined for an element that R4 does not define there and whose name does not tell. */
+/** Returns undefined for an element that R4 does not define there and whose name does not imply a type. */
 export function childType(parent: XmlElementType | undefined, name: string): XmlElementType | undefined {
   const named = ({ _name }: XmlElementType): boolean => _name === name;
   return (parent && childrenOf(parent).find(named)) ?? ANYWHERE.find(named) ?? choiceType(name);

@@ -7,14 +7,14 @@ import { OpenElement } from './open-element.ts';
 
 const FHIR = 'http://hl7.org/fhir';
 const NO_DATA = ['http://www.w3.org/2000/xmlns/', 'http://www.w3.org/2001/XMLSchema-instance'];
-/** The parser's work for a tag grows with its depth. Each resource meets its own limit later. */
+/** The parser's work for a tag grows with its depth. The nesting limit of each resource is checked later. */
 const MOST_LEVELS = 1000;
 
 export function declaredEncoding(document: Buffer): string | undefined {
   return /^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)/.exec(document.toString('latin1', 0, 1024))?.[1];
 }
 
-/** The resource as FHIR's JSON has it, with decimals as written and with the elements that R4 does not know. */
+/** Converts FHIR XML to FHIR JSON. Decimals stay as written, and elements that R4 does not know are kept. */
 export function parseFhirXml(xml: string): Json {
   const parser = new SaxesParser({ xmlns: true });
   const document = OpenElement.document();

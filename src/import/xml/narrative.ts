@@ -4,7 +4,7 @@ export const XHTML = 'http://www.w3.org/1999/xhtml';
 
 const ESCAPES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
-/** Writes a narrative's XHTML as the string that JSON holds, which cannot lean on namespaces declared around it. */
+/** Writes a narrative's XHTML as the string that JSON holds. That string must declare its own namespaces. */
 export class Narrative {
   markup = '';
   private readonly namespaces: string[] = [];

@@ -87,7 +87,7 @@ export class OpenElement {
   }
 }
 
-/** A value that is not of its type stays text, and is judged as it would be in JSON. */
+/** Converts a boolean or a number. A value that does not fit its type stays a string, and is checked as in JSON. */
 function primitive(written: string, type: string | undefined): Json {
   const trimmed = written.trim();
   if (type === 'boolean' && (trimmed === 'true' || trimmed === 'false')) return trimmed === 'true';

@@ -7,7 +7,7 @@ import type { WriteRequest } from '../../service/writes/write-request.ts';
 import type { RestAnswer } from '../call.ts';
 import { placeOf } from './entries.ts';
 
-/** Refuses a reference to another entry's URN. Gives the types in which its conditional references look. */
+/** Refuses a reference to another entry's URN. Returns the resource types that conditional references search. */
 export function checkReferences(
   { resource, fullUrl }: WriteRequest,
   fullUrls: ReadonlySet<unknown>,
@@ -31,7 +31,7 @@ export function checkReferences(
   return looksUp;
 }
 
-/** The `Type/id` that an entry's resource came with, where the server may store it under another, or refuse that one. */
+/** The `Type/id` that an entry's resource came with, if the server may store it under another id or refuse it. */
 export function uncertainReference({ action, type, id, resource }: WriteRequest): string | undefined {
   const ownId = isObject(resource) ? textOf(resource.id) : undefined;
   return ownId && id === undefined && action !== 'delete' ? `${type}/${ownId}` : undefined;
@@ -44,7 +44,7 @@ export function localSubject({ type, resource }: WriteRequest, baseUrl: string):
   return key && referenceTo(key);
 }
 
-/** Fails an Observation whose subject is the entry at `index`, unless that is now stored under the id that it came with. */
+/** Throws unless the entry at `index`, which an Observation names as its subject, was stored under that same id. */
 export function checkSubjectEntry(subject: string, index: number, answer: RestAnswer | undefined): void {
   const stored = answer?.stored?.reference;
   if (stored === subject) return;

@@ -51,16 +51,16 @@ export async function batch(
   };
   for (const wave of [...afterTheirSubjects(writes, caller.baseUrl).flatMap(wavesOf), ...reads]) {
     await Promise.all(wave.map(run));
-    // The embedded backend never waits, and other requests need their turn.
+    // The embedded backend is synchronous, so this yields to let other requests run.
     await setImmediate();
   }
   return answers;
 }
 
 interface Write extends WriteEntry {
-  /** The types in which its conditional references look. */
+  /** The resource types that the entry's conditional references search. */
   readonly looksUp: ReadonlySet<string>;
-  /** Its subject, and the entries that came with that id. */
+  /** The Observation's subject, and the indexes of the entries that came with that id. */
   readonly subject?: { readonly reference: string; readonly entries: readonly number[] };
 }
 
@@ -81,7 +81,7 @@ function afterTheirSubjects(writes: readonly Write[], baseUrl: string): [first: 
   return [first, last];
 }
 
-/** Writes that could tell which of them went first keep their order. */
+/** Groups writes into waves that run concurrently. Writes whose order could matter go into separate waves. */
 function wavesOf(writes: readonly Write[]): Write[][] {
   const waves: Write[][] = [];
   for (const next of writes) {
@@ -97,6 +97,6 @@ function interfere({ request: a, looksUp: ofA }: Write, { request: b, looksUp: o
   if (a.type !== b.type) return false;
   if (a.condition === undefined && b.condition === undefined) return a.id !== undefined && a.id === b.id;
   const alike = a.action === b.action && a.condition !== undefined && b.condition !== undefined;
-  // Two conditions can be spelled differently and find one resource. The store's guard then has one of them try again.
+  // Two differently spelled conditions can find one resource. The store's guard then makes one of the writes retry.
   return !alike || a.condition === b.condition;
 }

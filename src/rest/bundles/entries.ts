@@ -1,4 +1,4 @@
-// From an entry of a batch or transaction to the call that it stands for.
+// Turns an entry of a batch or transaction into the call that it stands for.
 import { invalid, quote } from '../../fhir/errors.ts';
 import { isObject, type Json, type JsonObject } from '../../fhir/json.ts';
 import type { WriteRequest } from '../../service/writes/write-request.ts';

@@ -1,4 +1,4 @@
-// A few bytes of a Bundle can ask for a great many in its reply, which is built in memory.
+// A small Bundle can ask for a very large reply, which is built in memory.
 import { LastnError } from '../../fhir/errors.ts';
 import type { RestAnswer } from '../call.ts';
 import type { Entry } from './entries.ts';
@@ -11,7 +11,7 @@ export function checkEntryCount(count: number): void {
   throw new LastnError('limit', `A Bundle takes at most ${MOST_ENTRIES} entries, and this has ${count}. Split it.`);
 }
 
-/** What the reads of one Bundle may still return. */
+/** Limits the total size of what the reads of one Bundle return. */
 export class ReplyBudget {
   private left = MOST_MEBIBYTES_READ * 2 ** 20;
 

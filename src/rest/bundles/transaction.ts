@@ -6,15 +6,15 @@ import { write } from '../writes.ts';
 import { type Entry, placeOf, type ReadEntry, type WriteEntry } from './entries.ts';
 
 /**
- * Reads come after the writes, and by then an error could undo nothing. So each is tried beforehand too, when it can
- * still fail the transaction. One that fails only after the commit says so in its own entry.
+ * Reads run after the writes, when an error can no longer undo anything. So each read is also tried beforehand, when it
+ * can still fail the transaction. A read that fails only after the commit reports that in its own entry.
  */
 export async function transaction(caller: RestCaller, entries: readonly Entry[]): Promise<RestAnswer[]> {
   const writes = entries.filter((entry) => 'request' in entry);
   const reads = entries.filter((entry) => 'answer' in entry);
   const answers: RestAnswer[] = [];
   for (const read of reads) {
-    // The embedded backend never waits, and other requests need their turn.
+    // The embedded backend is synchronous, so this yields to let other requests run.
     await setImmediate();
     try {
       answers[read.index] = await read.answer();
@@ -39,7 +39,7 @@ export async function transaction(caller: RestCaller, entries: readonly Entry[])
   return answers;
 }
 
-/** Whether a read failed only for want of what the transaction may be about to write. */
+/** Whether a read failed only because its resource is missing, and the transaction may be about to write it. */
 function isAwaited({ target }: ReadEntry, error: unknown, writes: readonly WriteEntry[]): boolean {
   if (!(error instanceof LastnError) || (error.kind !== 'not-found' && error.kind !== 'gone')) return false;
   return writes.some(

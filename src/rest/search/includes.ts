@@ -8,7 +8,7 @@ import { resourceTypes } from '../resource-types.ts';
 /** `:recurse` is what STU3 called `:iterate`. */
 const NAMES = ['_include', '_revinclude'].flatMap((name) => [name, `${name}:iterate`, `${name}:recurse`]);
 
-/** The links that lead on from a type, or with `reverse` back from it. */
+/** The links that `_include` can follow from a type, or with `reverse` those that `_revinclude` can. */
 export function linksOf(type: string, reverse: boolean): Link[] {
   return LINKS.filter(({ source, reversibleFrom }) => (reverse ? reversibleFrom.includes(type) : source === type));
 }
@@ -26,7 +26,7 @@ function includesOf(value: string, type: string, reverse: boolean, iterate: bool
     ? LINKS.filter((link) => !reverse || link.reversibleFrom.length > 0)
     : linksOf(type, reverse);
   const [source, parameter, target, more] = (value === '*' ? '*:*' : value).split(':');
-  // Most references to a resource cannot be followed back, so `*` would promise too much there.
+  // `_revinclude` takes no `*`: most references to a resource cannot be followed back, so it would be incomplete.
   const isWildcard = parameter === '*' && !reverse;
   const links = followable.filter(
     (link) => (source === link.source || value === '*') && (isWildcard || parameter === link.parameter),
@@ -39,7 +39,7 @@ function includesOf(value: string, type: string, reverse: boolean, iterate: bool
   if (target !== undefined && (!resourceTypes().has(target) || (parameter === 'patient' && target !== 'Patient'))) {
     throw invalid(`${quote(value)} ends in ${quote(target)}, which is not a type that it can refer to.`);
   }
-  // An app that asks whose the results are cannot show them without that.
+  // An app that includes the patient or subject cannot show the results without it, so that include is required.
   const required = !reverse && (parameter === 'patient' || parameter === 'subject');
   return links.map((link) => ({ link, target, reverse, iterate, required }));
 }

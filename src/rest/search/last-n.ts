@@ -39,8 +39,9 @@ function isOldestFirst(sort: readonly SortKey[]): boolean {
 }
 
 /**
- * One write can regroup and recut an answer, so no position in it is stable. The cursor therefore has a digest of all
- * that came before it. While that holds, the pages add up to the answer as it stands when the last one is read.
+ * One write can change an answer's groups and which results they keep, so no position in it is stable. The cursor
+ * therefore holds a digest of all the results before it. As long as that digest matches, the pages add up to the answer
+ * as it stands when the last one is read.
  */
 function pageOf(all: readonly StoredResource[], count: number, after: string | undefined): Page<StoredResource> {
   const [start, digest] = after === undefined ? [0] : readCursor(after, ['number', 'string']);

@@ -7,7 +7,7 @@ import { searchset } from './searchset.ts';
 
 const PAGE_SIZE = 100;
 
-/** Of the whole store, or of the compartment that the path names. */
+/** Searches the whole store, or the compartment that the path names. */
 export async function searchObservations(call: Call): Promise<RestAnswer> {
   const { service } = call.caller;
   const asked = takeSearchArguments(call.args, 'Observation');

@@ -24,13 +24,13 @@ export interface SearchArguments {
   readonly withTotal: boolean;
   readonly after: string | undefined;
   readonly summary: Summary | undefined;
-  /** For the matches. */
+  /** Applies `_summary` and `_elements` to each match. */
   readonly subset: Subset;
   readonly includes: readonly Include[];
   readonly criteria: readonly Criterion[];
 }
 
-/** Takes all that is left, so call it last. */
+/** Takes all the remaining parameters, so call it last. */
 export function takeSearchArguments(args: Arguments, type: keyof typeof FILTER_NAMES): SearchArguments {
   // No contained resource is ever a match, and so it makes no difference how one would be returned.
   args.choice('_contained', ['false']);

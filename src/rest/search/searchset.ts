@@ -10,8 +10,8 @@ import { CURSOR, type SearchArguments } from './search-arguments.ts';
 const BYTES_PER_ENTRY = 400;
 
 /**
- * A page of matches, with what is to be included. `path` is from the base URL, for links. Stored text is spliced in as
- * it is: no whole resource is parsed, and decimals stay as written.
+ * Builds the Bundle for a page of matches and their included resources. `path` is relative to the base URL, and is used
+ * in links. Stored text is spliced in as it is: no whole resource is parsed, and decimals stay as written.
  */
 export async function searchset(
   { caller, args }: Call,
@@ -42,7 +42,7 @@ export async function searchset(
   }
   if (warnings.length > 0) entries.push(entry(`urn:uuid:${randomUUID()}`, warningOutcome(warnings), 'outcome'));
 
-  // The resources were paid for as they were read, with their copies in a reply.
+  // Reading the resources already charged the budget for them and their copies in a reply. This adds the wrappers.
   caller.service.budget.spend(entries.length * (BYTES_PER_ENTRY + 3 * base.length));
   const head = JSON.stringify({ resourceType: 'Bundle', type: 'searchset', total, link: links });
   return { status: 200, json: withList(head, 'entry', entries) };

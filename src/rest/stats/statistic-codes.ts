@@ -19,7 +19,7 @@ export interface Figure {
 export interface StatisticCode {
   readonly code: string;
   readonly display: string;
-  /** What it takes beyond counting the values. */
+  /** What the service must compute for this statistic, beyond counting the values. */
   readonly needs?: keyof Selected;
   figures(of: ReportedFigures): Figure[];
 }
@@ -52,7 +52,7 @@ function percentile(code: string, display: string, p: number): StatisticCode {
   return fromValues(code, display, (values) => values.percentile(p));
 }
 
-/** The whole R4 code system. A new statistic is a new row. */
+/** Every code of the R4 code system. To add a statistic, add a row. */
 export const STATISTIC_CODES: readonly StatisticCode[] = [
   fromTotals('average', 'Average', 'average'),
   fromTotals('maximum', 'Maximum', 'maximum'),
@@ -93,12 +93,12 @@ const OTHER_SPELLINGS = new Map([
   ['totalcount', 'total-count'],
   ['%20', '20-percent'],
   ['%80', '80-percent'],
-  // The same two, where a client put them in a URL unencoded.
+  // `%20` and `%80` arrive as these characters where a client puts them in a URL unencoded.
   [' ', '20-percent'],
   ['\ufffd', '80-percent'],
 ]);
 
-/** In the order asked, each once. */
+/** Looks up the statistics by name, and returns each once, in the order asked. */
 export function statisticsNamed(names: readonly string[]): StatisticCode[] {
   const codes = names.map((written) => {
     const name = written.trim() || written;

@@ -10,7 +10,7 @@ import { STATISTIC_CODES, type StatisticCode, statisticsNamed } from './statisti
 export interface StatsArguments extends WindowInput {
   readonly subject: string | undefined;
   readonly merged: boolean;
-  /** Tokens. */
+  /** Search tokens, such as `system|code`. */
   readonly codes: readonly string[];
   readonly criteria: readonly Criterion[];
   readonly asked: readonly StatisticCode[];
@@ -18,12 +18,12 @@ export interface StatsArguments extends WindowInput {
   readonly limit: number | undefined;
 }
 
-/** The search parameters of last N, but for those that name the subject: `$stats` has one, and takes it plainly. */
+/** The search parameters of last N, except `subject` and `patient`: `$stats` takes one subject, as its own argument. */
 const FILTERS = OBSERVATION_PARAMETERS.map(({ name }) => name).filter((name) => !['subject', 'patient'].includes(name));
 
 export function takeStatsArguments(args: Arguments): StatsArguments {
   const include = args.choice('include', ['true', 'false']) === 'true';
-  // The operation's definition has `limit` ignored without `include`.
+  // The operation's definition says that `limit` is ignored without `include`.
   if (!include) args.all('limit');
   const taken = {
     ...takeSubject(args),
@@ -71,7 +71,7 @@ function takeDuration(args: Arguments): number | undefined {
   throw invalid(`duration must be a number of hours, as in 24 or 0.5, not ${quote(written)}.`);
 }
 
-/** FHIR has no way to put a Period in a URL, so it is written as an ISO 8601 interval, or side by side. */
+/** FHIR has no way to put a Period in a URL, so it is written as `start/end`, or as `period.start` and `period.end`. */
 function takePeriod(args: Arguments): WindowInput['period'] {
   const interval = args.one('period');
   const sides = { start: args.one('period.start'), end: args.one('period.end') };

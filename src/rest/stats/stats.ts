@@ -67,7 +67,7 @@ function observation(
 const FHIR_DATE_TIME = /^\d{4}(-\d\d(-\d\d(T\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d))?)?)?$/;
 const [FIRST_INSTANT, LAST_INSTANT] = [Date.parse('0001-01-01T00:00:00Z'), Date.parse('9999-12-31T23:59:59.999Z')];
 
-/** The caller's own words where FHIR allows them in a resource, else the instant that they came to. */
+/** Returns the caller's own text if it is a valid FHIR dateTime, or else `time` as an instant. */
 function dateTime(written: string | undefined, time: number | undefined): string | undefined {
   if (written !== undefined && FHIR_DATE_TIME.test(written)) return written;
   return time === undefined ? undefined : formatInstant(Math.min(Math.max(time, FIRST_INSTANT), LAST_INSTANT));
