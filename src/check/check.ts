@@ -17,14 +17,14 @@ import { Survey } from './survey.ts';
 import { checkTests } from './tests.ts';
 
 export interface CheckReport {
-  /** How many were read. */
+  /** How many Observations and Patients were read. */
   readonly observations: number;
   readonly patients: number;
   /** Worst first. */
   readonly findings: readonly Finding[];
 }
 
-/** `progress` hears how many resources have been read. */
+/** Runs every check on the store. `progress` is called with the number of resources read so far. */
 export async function checkStore(
   backend: Backend,
   settings: ServiceSettings,
@@ -76,7 +76,7 @@ async function readAll(
   return { observations, patients };
 }
 
-/** No check needs the digits of a decimal, so the faster parser does. Ours says what is wrong with a damaged text. */
+/** No check needs a decimal's exact digits, so the faster `JSON.parse` is enough. `parseJson` explains a failure. */
 function parsed(text: string): JsonObject {
   try {
     return JSON.parse(text);

@@ -15,7 +15,7 @@ export interface Checking {
 
 const MOST_LOOKUPS_KEPT = 20_000;
 
-/** The definitions of each code. A request's `Definitions` forgets nothing, so a new one takes over now and then. */
+/** Looks up each code's definitions. `Definitions` caches without limit, so it is replaced now and then. */
 export class KnownDefinitions {
   private definitions: Definitions;
   private lookups = 0;
@@ -23,13 +23,13 @@ export class KnownDefinitions {
   constructor(
     private readonly fresh: () => Definitions,
     private readonly survey: Survey,
-    /** False where the store has none, which saves a look-up for each code. */
+    /** False if the store has no ObservationDefinition, which saves a look-up for each code. */
     private readonly hasAny: boolean,
   ) {
     this.definitions = fresh();
   }
 
-  /** With their equivalents. */
+  /** The keys of the code's linking codings, and of the codings that are equivalent to them. */
   codingsOf(code: Code): readonly string[] {
     return this.survey.equivalences.expand(linkingKeys(code, this.survey.umbrellas));
   }

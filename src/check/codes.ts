@@ -1,4 +1,5 @@
-// Codes that join what they should not, and codes that nothing joins. Both are guesses, so both ask for a review.
+// Finds codings that join different tests, and tests that are split across codes that nothing joins. Both findings are
+// guesses, so both ask for a review.
 import { LRUCache } from 'lru-cache';
 import { type Code, type Coding, codeOfLabel, codingKey } from '../fhir/codes.ts';
 import { UNDATED } from '../fhir/effective-time.ts';
@@ -11,21 +12,21 @@ import { quoted, resultNamed } from './findings.ts';
 import { idsIn, type Survey } from './survey.ts';
 import { draftId } from './tests.ts';
 
-/** Fewer than this may well be one test under several names. */
+/** A coding needs this many tests to count as an umbrella. Fewer may well be one test under several names. */
 const MANY_TESTS = 3;
-/** Of one coding or name, the commonest are compared. */
+/** Only this many of the commonest labels are compared for each coding or name. */
 const MOST_COMPARED = 60;
 const MOST_NAMES_SHOWN = 5;
 
 /** The Observations that have one label. */
 interface Spelling {
   readonly label: number;
-  /** The number that `results` has for its code. */
+  /** The id of the label's code, as in the `code` column of `results`. */
   readonly codeId: number;
   readonly code: Code;
   readonly count: number;
   readonly ids: readonly string[];
-  /** Of its numbers. */
+  /** The units of the numeric values. */
   readonly units: readonly Unit[];
   readonly least: number;
   readonly most: number;
@@ -37,7 +38,7 @@ interface SpellingRow extends Omit<Spelling, 'code' | 'ids' | 'units'> {
   readonly units: string;
 }
 
-/** `labels` is a query for their ids. */
+/** Returns the commonest spellings among some labels. `labels` is an SQL query that selects the labels' ids. */
 function spellingsOf(survey: Survey, labels: string, ...values: (string | number)[]): Spelling[] {
   const sql = `SELECT l.id AS label, l.code AS codeId, l.label AS text, sum(count) AS count, min(ids) AS ids,
       json_group_array(DISTINCT unit) AS units, min(least) AS least, max(most) AS most
@@ -54,7 +55,10 @@ function spellingsOf(survey: Survey, labels: string, ...values: (string | number
 const convertible = (a: readonly Unit[], b: readonly Unit[]): boolean =>
   a.some((from) => b.some((to) => conversion(from, to)));
 
-/** Whether a quarter of the rarer one's results have a different result of the other at their own time and site. */
+/**
+ * Whether at least a quarter of the rarer spelling's results have a different result under the other spelling, for the
+ * same subject, time and site. That suggests two tests.
+ */
 function wereTakenTogether(survey: Survey, a: Spelling, b: Spelling): boolean {
   const sql = `SELECT avg(EXISTS (
       SELECT 1 FROM results b INDEXED BY results_by_code
@@ -65,7 +69,7 @@ function wereTakenTogether(survey: Survey, a: Spelling, b: Spelling): boolean {
   return (survey.all<{ share: number | null }>(sql, common.codeId, common.label, rare.label)[0]?.share ?? 0) >= 0.25;
 }
 
-/** Returns the umbrellas as they would then be set. The survey's codings no longer hold those. */
+/** Reports suspected umbrella codings and removes them from the survey. Returns the known and suspected ones. */
 export function checkUmbrellas({ survey, findings }: Checking): readonly string[] {
   const suspects: string[] = [];
   const shared = `SELECT key, sum(count) AS count FROM codings JOIN uses USING (label) WHERE NOT component
@@ -92,7 +96,7 @@ function settingOf(umbrellas: readonly string[]): string {
   return `LASTN_UMBRELLA_CODINGS='${list.replaceAll("'", "'\\''")}'`;
 }
 
-/** Some tests under a coding, each of which differs from all the others, and which would part if it were an umbrella. */
+/** Returns a few tests under a coding that all differ, and that would be separated if it were an umbrella. */
 function testsUnder(survey: Survey, key: string): (Spelling & { readonly name: string })[] {
   const umbrellas = [...survey.umbrellas, key];
   const spellings = spellingsOf(survey, 'SELECT label FROM codings WHERE key = ?', key);
@@ -118,13 +122,13 @@ function ownCodings(code: Code, umbrellas: readonly string[]): Coding[] {
   return code.concept.coding.filter((coding) => keys.includes(codingKey(coding)));
 }
 
-/** Whether all the words of one are in the other, as with "Glucose" and "Glucose in blood". */
+/** Whether one name has all the words of the other, as with "Glucose" and "Glucose in blood". */
 function namesAlike(a: string, b: string): boolean {
   const [shorter = [], longer = []] = [a, b].map((name) => words(name).split(' ')).sort((x, y) => x.length - y.length);
   return shorter.every((word) => longer.includes(word));
 }
 
-/** Whether they are numbers of different kinds or of very different sizes, or only one of the two is a number. */
+/** Whether the values are of different kinds or very different sizes, or only one spelling has numbers. */
 function valuesDiffer(a: Spelling, b: Spelling): boolean {
   if (a.units.length === 0 || b.units.length === 0) return a.units.length !== b.units.length;
   if (!mayMeasureAlike(a, b)) return true;
@@ -137,7 +141,7 @@ function valuesDiffer(a: Spelling, b: Spelling): boolean {
 
 const CONCENTRATIONS: readonly Unit[] = ['g/L', 'mol/L', 'eq/L'].map((name) => ({ name, ucum: true }));
 
-/** One substance may be reported by mass and by moles, and a sender may leave the unit out. */
+/** Whether the units could belong to one test. A substance may be reported by mass, by moles or with no unit. */
 function mayMeasureAlike(a: Spelling, b: Spelling): boolean {
   if (a.units.length === 0 || b.units.length === 0) return a.units.length === b.units.length;
   if ([a, b].some(({ units }) => units.every(({ name }) => name === undefined))) return true;
@@ -152,7 +156,7 @@ export function checkNames({ survey, findings }: Checking, umbrellas: readonly s
     GROUP BY name HAVING count(DISTINCT code) > 1 ORDER BY name`;
   for (const { name } of survey.each<{ name: string }>(shared)) {
     const spellings = spellingsOf(survey, 'SELECT label FROM names WHERE name = ?', name);
-    // Of those that share a coding, the commonest stands for all.
+    // Spellings that the server already joins form one kind, which its commonest spelling represents.
     const kinds: Spelling[][] = [];
     for (const spelling of spellings) {
       const kind = kinds.find(([first]) => first && areJoined(survey, [first.code, spelling.code], umbrellas));
@@ -195,7 +199,7 @@ export function checkNames({ survey, findings }: Checking, umbrellas: readonly s
   }
 }
 
-/** Whether the server puts the first two in one group, given results with all of these codes. */
+/** Whether the server groups the first two codes together when a subject has results with all of `codes`. */
 function areJoined(survey: Survey, codes: readonly Code[], umbrellas: readonly string[]): boolean {
   const groups = groupByCode(
     [...codes.keys()],
@@ -206,7 +210,7 @@ function areJoined(survey: Survey, codes: readonly Code[], umbrellas: readonly s
   return groups.some(({ members }) => members.includes(0) && members.includes(1));
 }
 
-/** A result that has both codings joins them, but only for its own subject. */
+/** Whether two spellings stay apart for any subject. A result with both codings joins them only for its subject. */
 function isSplit(survey: Survey, a: Spelling, b: Spelling, umbrellas: readonly string[]): boolean {
   const sharing = 'SELECT label FROM codings WHERE class IN (SELECT class FROM codings WHERE label IN (?, ?))';
   const links = spellingsOf(survey, sharing, a.label, b.label);
@@ -225,7 +229,7 @@ function isSplit(survey: Survey, a: Spelling, b: Spelling, umbrellas: readonly s
   return false;
 }
 
-/** Its coding that the fewest labels have. A broader one could draw other tests into the mapping. */
+/** Returns the code's coding that the fewest labels have. A broader one could draw other tests into the mapping. */
 function mostSpecific(survey: Survey, code: Code, umbrellas: readonly string[]): Coding | undefined {
   const breadth = (coding: Coding): number =>
     survey.all<{ labels: number }>(
@@ -235,7 +239,7 @@ function mostSpecific(survey: Survey, code: Code, umbrellas: readonly string[]):
   return ownCodings(code, umbrellas).sort((a, b) => breadth(a) - breadth(b))[0];
 }
 
-/** An R4 draft that maps the others to the first. */
+/** Drafts an R4 ConceptMap that maps the other codings to the first. */
 function conceptMapOf(name: string, [target, ...sources]: readonly Coding[]): JsonObject[] {
   if (!target || sources.length === 0) return [];
   const group = sources.map(({ system, code, display }) => ({

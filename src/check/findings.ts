@@ -3,7 +3,7 @@ import type { Code } from '../fhir/codes.ts';
 import type { JsonObject } from '../fhir/json.ts';
 import { compareText } from '../fhir/text.ts';
 
-/** Worst first: what hides a result, then what shows a wrong one, then what costs a flag or a figure. */
+/** Worst first: faults that hide a result, then those that show a wrong one, then those that spoil a flag or figure. */
 const KINDS = {
   'umbrella-coding': {
     title: 'Different tests seem to be filed under one coding',
@@ -76,9 +76,9 @@ export interface Case {
   readonly summary: string;
   /** How many results it concerns. For merge links, how many Patients. */
   readonly count: number;
-  /** A few of them, each as `Type/id`. */
+  /** A few of the affected resources, each as `Type/id`. */
   readonly ids: readonly string[];
-  /** Drafts that would mend it, to review and import. */
+  /** Draft resources that would fix the fault, for the operator to review and import. */
   readonly resources?: readonly JsonObject[];
 }
 
@@ -86,9 +86,9 @@ export interface Finding {
   readonly kind: FindingKind;
   readonly title: string;
   readonly advice: string;
-  /** Of all its cases, listed or not. */
+  /** The sum of the counts of all cases, listed or not. */
   readonly count: number;
-  /** The line for the environment that would mend it. */
+  /** An environment setting, as `NAME=value`, that would fix the fault. */
   readonly setting?: string;
   /** The largest first. */
   readonly cases: readonly Case[];
@@ -115,7 +115,7 @@ interface Tally {
   setting?: string;
 }
 
-/** Takes any number of faults in bounded memory. Those beyond the most cases of a kind are still counted. */
+/** Collects faults in bounded memory. Cases beyond MOST_CASES of one kind are counted but not listed. */
 export class Findings {
   private readonly tallies = new Map<FindingKind, Tally>();
 

@@ -20,7 +20,7 @@ export function readPatient({ survey, findings }: Checking, patient: JsonObject)
   }
 }
 
-/** A day's leeway, since a birth date has no time zone. */
+/** Allows a day's leeway, since a birth date has no time zone. */
 const BEFORE_BIRTH = `SELECT id, subject FROM results JOIN patients ON reference = subject
   WHERE standing <> 'retracted' AND time <> ${UNDATED} AND "end" < born - ${DAY} ORDER BY subject, id`;
 
@@ -30,12 +30,12 @@ const WITHOUT_PATIENT = `SELECT id, subject FROM results
 export function checkPatients({ survey, findings }: Checking): void {
   const bornOf = (reference: string): { born: number | null } | undefined =>
     survey.all<{ born: number | null }>('SELECT born FROM patients WHERE reference = ?', reference)[0];
-  // The server too holds every merge at once, for a worklist. They are few beside the Patients.
+  // Merges are few compared with Patients, so all are held in memory, as the server does for a worklist.
   for (const { records, fault } of new Set(personsOf(survey.all<Merge>('SELECT * FROM merges')).values())) {
     const [survivor = '', ...retired] = records;
     const summary = fault ?? (bornOf(survivor) ? undefined : `The surviving record, ${survivor}, is not stored.`);
     if (summary) findings.add('broken-merge', { summary, count: records.length, ids: records });
-    // The survivor speaks for its retired records, which are often emptied or deleted.
+    // Retired records take the survivor's birth date, since they are often emptied or deleted.
     for (const record of summary ? [] : retired) {
       survey.run('INSERT OR REPLACE INTO patients VALUES (?, ?)', record, bornOf(survivor)?.born ?? null);
     }

@@ -1,4 +1,4 @@
-// Ranges that the server cannot use, and values that have none. The reading itself is that of `observations/ranges`.
+// Finds ranges that the server cannot use, and values that have no range. `observations/ranges` reads the ranges.
 import { type Code, readCode, readConcept } from '../fhir/codes.ts';
 import { focusOf } from '../fhir/distinctions.ts';
 import { listOf, objectOf, textOf } from '../fhir/elements.ts';
@@ -19,7 +19,7 @@ export interface Value {
   readonly time: number;
 }
 
-/** Faults of its own ranges are reported on the way. */
+/** Returns whether the value has, lacks or needs no range. Also reports faults in the value's own ranges. */
 export async function rangeStateOf(checking: Checking, value: Value): Promise<RangeState> {
   const { observation, holder, code, time } = value;
   const { definitions } = checking;

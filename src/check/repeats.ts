@@ -14,14 +14,14 @@ interface Result {
   readonly label: string;
   readonly time: number;
   readonly standing: CheckedStanding;
-  /** Null where it has none. */
+  /** A digest of the value. Null if the result has no value. */
   readonly value: string | null;
   readonly circumstances: string | null;
   readonly traits: string | null;
   readonly report: string | null;
 }
 
-/** More results than this at one time, or with one identifier, are no single result's reports. */
+/** More results than this at one time, or with one identifier, cannot all be reports of a single result. */
 const MOST_REPORTS = 1000;
 
 const RESULTS = `SELECT r.id, l.label, time, standing, value, circumstances, traits, report
@@ -31,7 +31,7 @@ const RESULTS = `SELECT r.id, l.label, time, standing, value, circumstances, tra
 const SHARED_TIMES = `SELECT code, subject, time FROM results WHERE time <> ${UNDATED} AND subject <> ''
   GROUP BY code, subject, time HAVING count(*) > 1`;
 
-// An identifier that spans more than two times is an order's, and its results are a series.
+// An identifier that is used at more than two different times names an order, whose results are a series.
 const SHARED_IDENTIFIERS = `SELECT DISTINCT json_group_array(result ORDER BY result) AS rows
   FROM identifiers JOIN results r ON r.rowid = result
   WHERE subject <> '' AND identifier IN (
@@ -69,7 +69,7 @@ export function checkRepeats({ survey, findings }: Checking): void {
       rows,
     );
     for (const result of countingAmong(survey, results).filter(({ standing }) => standing === 'report')) {
-      // A report at the other's own time is the one that it corrects or retracts.
+      // Skip a correction or retraction that has a report at its own time, since it applies to that report.
       const later = results.filter(
         (other) =>
           other.time !== result.time &&
@@ -84,7 +84,7 @@ export function checkRepeats({ survey, findings }: Checking): void {
   }
 }
 
-/** For two results at one time. */
+/** Whether two results at one time match: by value and circumstances, or by a shared identifier. */
 function areTwins(result: Result, retracted: Result): boolean {
   if (result.traits !== retracted.traits) return false;
   if (result.value && result.value === retracted.value && result.circumstances === retracted.circumstances) return true;
@@ -92,7 +92,7 @@ function areTwins(result: Result, retracted: Result): boolean {
   return unpackReport(retracted.report?.split(' ') ?? []).identifiers.some((each) => identifiers.includes(each));
 }
 
-/** Those that the server counts: neither entered in error nor replaced by a later stage. */
+/** Returns the results that the server counts: those neither entered in error nor replaced by a later stage. */
 function countingAmong(survey: Survey, results: readonly Result[]): Result[] {
   const standing = results.filter((each) => each.standing !== 'retracted');
   const reports = standing.flatMap(({ id, time, label, traits, report }) =>

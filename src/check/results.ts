@@ -1,4 +1,4 @@
-// Reads each Observation once. What it shows by itself is found here, and the rest is noted in the survey.
+// Reads each Observation once. Reports the faults that it shows by itself, and notes the rest in the survey.
 import { codeOfLabel, labelOf } from '../fhir/codes.ts';
 import { DAY } from '../fhir/dates.ts';
 import { digestOf, focusOf, siteOf } from '../fhir/distinctions.ts';
@@ -50,7 +50,7 @@ export async function readResult(checking: Checking, observation: JsonObject): P
 }
 
 function noteResult(survey: Survey, observation: JsonObject, subject: string, isRetracted: boolean): void {
-  // The server gives a retracted report no identifiers, since it replaces nothing. Its twin is found by them.
+  // `reportOf` omits a retracted report's identifiers, since it replaces nothing. We need them to find its twin.
   const report = reportOf(isRetracted ? { ...observation, status: 'final' } : observation);
   const standing: CheckedStanding = isRetracted ? 'retracted' : report.stage === CORRECTED ? 'correction' : 'report';
   const { id: label, code } = survey.labelled(labelOf(observation.code));
@@ -77,7 +77,10 @@ function noteResult(survey: Survey, observation: JsonObject, subject: string, is
   for (const id of report.replaces) survey.run('INSERT OR IGNORE INTO replaced VALUES (?, ?)', id, subject);
 }
 
-/** Two results with one code, time and value are still two where any of this differs. Null where there is none of it. */
+/**
+ * Returns a digest of the details that tell apart two results with the same code, time and value. Null if the
+ * Observation has none of them.
+ */
 function circumstancesOf(observation: JsonObject, isDateOnly: boolean): string | null {
   const { focus, bodySite, bodyStructure, specimen, method, device, hasMember, related } = observation;
   const source = (reference: JsonObject[string]): JsonObject[string] =>

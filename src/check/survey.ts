@@ -1,5 +1,5 @@
-// What one pass over the store leaves for the checks that compare results. It is kept in a temporary file, so that
-// memory does not grow with the store.
+// The data that one pass over the store collects for the checks that compare results. It is kept in a temporary file,
+// so that memory does not grow with the store.
 import type { Database, Statement } from 'better-sqlite3';
 import { LRUCache } from 'lru-cache';
 import { codeOfLabel, codingKey } from '../fhir/codes.ts';
@@ -47,7 +47,7 @@ export interface KnownLabel {
   readonly code: number;
 }
 
-/** `needless` is for what is no number, or is judged in some other way. */
+/** Whether a value has a range. `needless` means that the value is not a number, or is judged in some other way. */
 export type RangeState = 'given' | 'lacking' | 'needless';
 
 /** One value of an Observation or of a component. */
@@ -55,7 +55,7 @@ export interface Use {
   readonly id: string;
   readonly label: number;
   readonly isComponent: boolean;
-  /** Undefined where it has no number. */
+  /** Undefined if the value is not a number. */
   readonly number: { readonly unit: Unit; readonly value: number } | undefined;
   readonly range: RangeState;
 }
@@ -86,7 +86,7 @@ export class Survey {
     this.database.exec(TABLES);
   }
 
-  /** Returns the id of the row that it inserted. It must not be called while `each` is at work. */
+  /** Runs a statement and returns the id of the last inserted row. Do not call it while iterating over `each`. */
   run(sql: string, ...values: SqlValue[]): number {
     return Number(this.statement(sql).run(...values).lastInsertRowid);
   }
@@ -95,7 +95,7 @@ export class Survey {
     return this.statement(sql).all(...values) as Row[];
   }
 
-  /** For rows that may be too many to hold. */
+  /** Iterates over rows that may be too many to hold in memory. */
   each<Row>(sql: string, ...values: SqlValue[]): IterableIterator<Row> {
     return this.statement(sql).iterate(...values) as IterableIterator<Row>;
   }
@@ -138,7 +138,7 @@ export class Survey {
     if (totals.ids.length < FEW_IDS) totals.ids.push(id);
   }
 
-  /** Call it once the pass is over. */
+  /** Call this once the whole store has been read. */
   finish(): void {
     this.saveUses();
     this.run('CREATE INDEX results_by_code ON results (code, subject, time)');
@@ -192,7 +192,7 @@ export class Survey {
   }
 }
 
-/** The ids in a column that holds several, with spaces between. */
+/** Returns the first few ids of a column that holds several, separated by spaces. */
 export function idsIn(column: string): string[] {
   return column.split(' ', FEW_IDS);
 }

@@ -1,4 +1,4 @@
-// What shows only across all the results of a test: units that do not convert, and the lack of any range.
+// Finds faults that show only across all the results of a test: units that do not convert, and no range at all.
 import { type Code, codeOfLabel, codingKey } from '../fhir/codes.ts';
 import { digestOf } from '../fhir/distinctions.ts';
 import type { JsonObject } from '../fhir/json.ts';
@@ -25,7 +25,7 @@ const NUMERIC_TESTS = `SELECT test, sum(count) AS count, sum(ranged) = 0 AND sum
   FROM tests JOIN uses USING (label) WHERE unit IS NOT NULL GROUP BY test HAVING count(DISTINCT unit) > 1 OR lacksRange
   ORDER BY 2 DESC, 1`;
 
-/** With `max`, SQLite takes the other columns from the row that has the most. */
+/** Because of `max(count)`, SQLite takes `ids` and `label` from the row with the highest count. */
 const COMMONEST_UNITS = `SELECT unit, sum(count) AS count, max(count), ids, l.label FROM tests t JOIN uses USING (label)
   JOIN labels l ON l.id = t.label WHERE test = ? AND unit IS NOT NULL GROUP BY unit ORDER BY 2 DESC, 1 LIMIT 50`;
 
@@ -54,7 +54,7 @@ export async function checkTests(checking: Checking, umbrellas: readonly string[
       definitionFor(code, umbrellas, purpose, elements);
 
     const bridges = bridgesOf(preferred((await Promise.all(units.map((each) => definitions.of(each.code)))).flat()));
-    // The server puts the newest first, and we the commonest.
+    // `groupByUnit` puts the newest first. Passing the count as `last` puts the commonest first instead.
     const series = groupByUnit(
       units.map((each) => ({ ...each, last: each.count })),
       undefined,
@@ -100,7 +100,7 @@ function identified(code: Code): string {
   return code.name && key ? `${nameOfTest(code)} (${quoted(key)})` : nameOfTest(code);
 }
 
-/** None for a test without a coding of its own, since a definition finds its results by one. */
+/** Drafts a definition, unless the test has no coding of its own: a definition finds its results by coding. */
 function definitionFor(code: Code, umbrellas: readonly string[], purpose: string, elements: JsonObject): JsonObject[] {
   const keys = linkingKeys(code, umbrellas);
   const coding = code.concept.coding.filter((each) => keys.includes(codingKey(each)));
@@ -109,7 +109,7 @@ function definitionFor(code: Code, umbrellas: readonly string[], purpose: string
   return [{ resourceType: 'ObservationDefinition', id, code: { coding, text: code.concept.text }, ...elements }];
 }
 
-/** The same for the same draft in every run, so that importing it again replaces it. */
+/** A draft gets the same id in every run, so that importing it again replaces it. */
 export function draftId(about: string): string {
   return `check-${digestOf(about).replaceAll('_', '.')}`;
 }

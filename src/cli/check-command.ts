@@ -13,7 +13,7 @@ export async function runCheck(config: Config, { json }: { json?: boolean }): Pr
     terminal.startProgress('resources read');
     return checkStore(backend, config.service, (count) => terminal.progress(count));
   });
-  // What `printable` writes in place of a control character is also JSON's escape for it.
+  // `printable` escapes control characters as JSON does, so the JSON output stays valid.
   const lines = json ? JSON.stringify(report, undefined, 2).split('\n') : linesOf(report);
   console.log(lines.map(printable).join('\n'));
 }

@@ -18,7 +18,7 @@ const ARRIVAL_INTERVAL_MS = 1000;
 export async function runDemo(env: Environment, flags: Flags): Promise<void> {
   const directory = mkdtempSync(join(tmpdir(), 'lastn-demo-'));
   process.once('exit', () => rmSync(directory, { recursive: true, force: true }));
-  // Closing the terminal would otherwise end the process without that.
+  // Closing the terminal would otherwise end the process without running the exit handler above.
   process.once('SIGHUP', () => process.exit(129));
 
   const quiet = { ...withoutCluster(env), LASTN_LOG_LEVEL: env.LASTN_LOG_LEVEL || 'warn' };

@@ -9,7 +9,7 @@ import { Logs, NOBODY } from '../server/logs.ts';
 import { Erasure } from '../service/erasure.ts';
 import { withExistingStore } from './existing-store.ts';
 
-/** As with `serve`, standard output has the JSON log, and standard error what is for a person to read. */
+/** As with `serve`, the JSON log goes to standard output, and messages for a person go to standard error. */
 export function runErase(named: string, config: Config, confirmed: boolean): Promise<void> {
   const terminal = new Terminal(process.stderr);
   return withExistingStore(config, terminal, async (backend) => {
@@ -41,7 +41,7 @@ export function runErase(named: string, config: Config, confirmed: boolean): Pro
   });
 }
 
-/** Each line is written at once, so that a run that is killed has left its first. */
+/** Writes audit lines synchronously, so that even a run that is killed leaves its "started" line. */
 function auditOf(subject: string, { logLevel }: Config): (outcome: string) => void {
   const logs = new Logs(logLevel, pino.destination({ sync: true }));
   const [id, caller] = [randomUUID(), { ...NOBODY, who: operator() }];
@@ -52,7 +52,7 @@ function operator(): string {
   try {
     return userInfo().username;
   } catch {
-    // A container may run under a number that has no name.
+    // A container may run under a user id that has no name.
     return `uid ${process.getuid?.()}`;
   }
 }

@@ -5,7 +5,7 @@ import type { Config } from '../server/config.ts';
 import type { Backend } from '../storage/backend.ts';
 import { openBackend } from '../storage/open-backend.ts';
 
-/** Opening a mistyped directory would make a new store, whose empty export could pass for a backup. */
+/** Refuses a missing directory: a mistyped one would become a new store, whose empty export could pass for a backup. */
 export async function withExistingStore<T>(
   { backend: settings }: Config,
   terminal: Terminal,

@@ -4,7 +4,7 @@ import type { Logs } from '../server/logs.ts';
 import { Follower, type FollowerOptions } from '../sync/follower.ts';
 import { explained, serverReporter } from './source-reporters.ts';
 
-/** A server's follower. Undefined if the server was stopped first. */
+/** Opens the follower for a server. Returns undefined if the server is stopped while it opens. */
 export async function openFollower(
   options: Omit<FollowerOptions, 'reporter'>,
   logs: Logs,

@@ -25,7 +25,7 @@ export async function runImport(paths: readonly string[], config: Config): Promi
     return 1;
   } finally {
     terminal.stopProgress();
-    // The counts come last, so that whoever reads them can query at once.
+    // Print the counts only after the backend has closed, so that whoever reads them can query at once.
     await backend.close().finally(() => console.log(summary(job.counts)));
   }
   return job.counts.rejected > 0 ? 1 : 0;

@@ -8,7 +8,7 @@ import { openBackend } from '../storage/open-backend.ts';
 interface ServeOptions {
   /** Runs before the first request is taken. `stopping` tells it to give up early. */
   readonly prepare?: (backend: Backend, stopping: AbortSignal) => Promise<void>;
-  /** Shows the URLs to a person. By default on standard error, which leaves standard output to the JSON log. */
+  /** Shows the URLs to a person. The default is standard error, which leaves standard output to the JSON log. */
   readonly announce?: (text: string) => void;
 }
 
@@ -25,7 +25,7 @@ export async function runServe(
   const stopped = new Promise((resolve) => stopping.signal.addEventListener('abort', resolve));
   // Until the backend is open there is nothing to finish, and no reason to wait for a server that does not answer.
   let stop = (): void => process.exit(0);
-  // A repeat changes nothing: npm passes on the Ctrl-C that the terminal has already sent.
+  // A second signal must change nothing, because npm passes on the Ctrl-C that the terminal has already sent.
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => stop());
   const backend = await openBackend(config.backend, logs.warn);
   stop = () => stopping.abort();
@@ -49,7 +49,7 @@ export async function runServe(
     await server.close();
   } finally {
     stopping.abort();
-    // It saves as it goes, so there is no need to wait for a store that does not answer.
+    // The follower saves its progress as it goes, so there is no need to wait for a store that does not answer.
     if (following) await new Deadline(config.requestTimeoutMs).race(following).catch(() => {});
     await backend.close();
   }

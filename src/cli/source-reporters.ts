@@ -1,4 +1,4 @@
-// Where a follower's news goes.
+// Reporters that send a follower's messages and progress to the terminal or the log.
 import type { LastnError } from '../fhir/errors.ts';
 import type { Terminal } from '../import/terminal.ts';
 import type { Logs } from '../server/logs.ts';
@@ -11,7 +11,7 @@ function withDetail(message: string, detail: string | undefined): string {
   return detail ? `${message} (${detail})` : message;
 }
 
-/** With the source's own words, which are for a terminal alone. */
+/** The error's message plus the source's own words. Those may concern a patient, so they are for a terminal only. */
 export function explained(error: LastnError): string {
   return withDetail(error.message, error instanceof SourceError ? error.circumstances.detail : undefined);
 }
@@ -21,7 +21,7 @@ export function terminalReporter(terminal: Terminal): Reporter {
   return {
     note: (message) => terminal.say(message),
     warn: (message, detail) => terminal.warning(withDetail(message, detail)),
-    // The command lists them all at its end.
+    // `lastn sync` lists all rejections when it ends.
     rejected: () => {},
     unexpected: (error) => console.error(error),
     progress(activity, count) {
@@ -38,10 +38,10 @@ export function terminalReporter(terminal: Terminal): Reporter {
   };
 }
 
-/** The log gets nothing of a patient. A person who watches the server's terminal gets the details too. */
+/** The log gets no patient data. A person who watches the server's terminal also gets the details. */
 export function serverReporter(logs: Logs, terminal: Terminal): Reporter {
   const watched = terminal.showsProgress ? terminalReporter(terminal) : undefined;
-  // The same terminal would show everything twice.
+  // Skip the log if it also goes to the terminal, which would show everything twice.
   const log = watched && process.stdout.isTTY ? undefined : logs.general;
   let loggedAt = performance.now();
   return {

@@ -16,7 +16,7 @@ export interface SyncFlags {
   readonly allowDeletes?: boolean;
 }
 
-/** A signal just ends the process: progress is saved as it goes, and a dead process's turn is taken over. */
+/** No signal handler is needed: progress is saved as it goes, and the next process takes over a dead one's turn. */
 export async function runSync(config: Config, flags: SyncFlags): Promise<number> {
   const { verify, allowDeletes } = flags;
   const { source: settings, service } = config;
@@ -47,7 +47,7 @@ export async function runSync(config: Config, flags: SyncFlags): Promise<number>
   } finally {
     stopping.abort();
     terminal.stopProgress();
-    // The counts come last, so that whoever reads them can query at once.
+    // Print the counts only after the backend has closed, so that whoever reads them can query at once.
     await backend.close();
     if (follower) {
       const { created, updated, deleted } = follower.counts;

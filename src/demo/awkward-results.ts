@@ -7,7 +7,7 @@ import { MEASURES } from './measures.ts';
 
 const SNOMED = 'http://snomed.info/sct';
 
-/** What real feeds hold beside plain numbers. Each replaces the routine result with its id, if there is one. */
+/** Results that real feeds hold besides plain numbers. Each replaces any routine result that has the same id. */
 export function awkwardResults(history: DemoHistory): Resource[] {
   const lab = (name: string, visit: number, elements: JsonObject): Resource =>
     history.observation(name, visit, 'laboratory', elements);

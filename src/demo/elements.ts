@@ -42,7 +42,7 @@ export function bloodPressure(component: JsonObject[]): JsonObject {
   return { code, component };
 }
 
-/** `name` tells it from the patient's other Observations. */
+/** `name` goes into the id, so it must be unique among the patient's Observations. */
 export function observation(
   patientId: string,
   name: string,

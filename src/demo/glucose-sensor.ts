@@ -27,7 +27,7 @@ function glucoseAt(time: number): number {
   const hour = date.getHours() + date.getMinutes() / 60;
   const rises = MEALS.map(([mealtime, rise], meal) => {
     const hoursSince = (hour - mealtime + 24) % 24;
-    // It peaks an hour after the meal, and has all but gone after five.
+    // The rise peaks an hour after the meal, and has almost gone after five hours.
     return rise * (1 + 0.6 * drift(time / DAY, meal)) * hoursSince ** 2 * Math.exp(2 - 2 * hoursSince);
   });
   const fasting = 116 + 20 * drift(time / (9 * DAY), 3) + 48 * drift(time / (3 * HOUR), 4);

@@ -1,4 +1,4 @@
-/** From 0 to below 1. */
+/** Returns a number that is at least 0 and less than 1. */
 export type Random = () => number;
 
 /** A linear congruential generator: enough for noise, and the same on every machine. */
@@ -10,7 +10,7 @@ export function seededRandom(seed: number): Random {
   };
 }
 
-/** Up to `most` either way, and mostly near zero. */
+/** Returns a random offset between `-most` and `most`, usually near zero. */
 export function stray(random: Random, most: number): number {
   return (random() - random()) * most;
 }

@@ -8,11 +8,11 @@ export type Courses = Partial<Record<MeasureName, Course>>;
 export interface Story extends DemoPerson {
   /** Days since the last visit. */
   readonly lastSeen: number;
-  /** What differs from USUAL_VITALS. */
+  /** The vital signs that differ from USUAL_VITALS. */
   readonly vitals: Courses;
-  /** eGFR follows from creatinine. */
+  /** eGFR is not listed here, since it is computed from creatinine. */
   readonly labs: Courses;
-  /** Where there is one, the patient has lipid panels. */
+  /** Only a patient with an LDL course gets lipid panels. */
   readonly ldl?: Course;
 }
 
@@ -25,7 +25,7 @@ export const USUAL_VITALS = {
   oxygen: [98],
 } satisfies Courses;
 
-/** Steady until the last visit of nineteen or so. */
+/** A course that stays at `usual` and jumps to `last` at the final visit. */
 const suddenly = (usual: number, last: number): Course => [...Array<number>(24).fill(usual), last];
 
 export const STORIES: readonly Story[] = [

@@ -33,9 +33,9 @@ export function* wardHistory(now: number): Iterable<Resource> {
   yield* vitalSigns(now - 12 * HOUR, now, 30 * MINUTE);
 }
 
-/** The beds take turns, so that the ward has news every five seconds. */
+/** The beds' readings are staggered, so that the ward gets new ones every five seconds. */
 export function wardArrivals(from: number, to: number): Iterable<Resource> {
-  // A machine that wakes from a night's sleep need not make up for all of it.
+  // Go back ten minutes at most, so that a machine that slept all night does not generate the whole night.
   return vitalSigns(Math.max(from, to - 10 * MINUTE), to, 30 * SECOND);
 }
 

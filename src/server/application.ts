@@ -22,7 +22,7 @@ export interface Application {
   readonly backend: Backend;
   readonly logs: Logs;
   readonly guard: CrossSiteGuard;
-  /** Undefined where no token is asked for. */
+  /** Undefined if the server requires no tokens. */
   readonly tokens: TokenVerifier | undefined;
   readonly graphql: Endpoint & SocketEndpoint;
   readonly watches: Watches;
@@ -41,7 +41,7 @@ interface AnsweredRequest {
   readonly status: number;
 }
 
-/** Puts together all that answers requests. It opens no socket. */
+/** Builds everything that is needed to answer requests. It opens no socket. */
 export function createApplication(
   config: Config,
   backend: Backend,

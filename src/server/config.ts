@@ -37,11 +37,11 @@ export interface Config {
   readonly maxRequestBytes: number;
   readonly maxBodyBytes: number;
   readonly maxDocumentBytes: number;
-  /** Those that are set. */
+  /** Only the limits that the operator has set. The others keep the GraphQL endpoint's defaults. */
   readonly graphqlLimits: { readonly depth?: number; readonly aliases?: number; readonly cost?: number };
   readonly streamLimits: { readonly process: number; readonly caller: number };
   readonly requestTimeoutMs: number;
-  /** For the command to show. */
+  /** Warnings about the settings, which the command shows. */
   readonly warnings: readonly string[];
 }
 
@@ -50,7 +50,7 @@ export function readConfig(env: Environment, flags: Flags = {}): Config {
   const settings = readSettings(env, flags);
   const { LASTN_HOST: host, LASTN_PORT: port, LASTN_BASE_URL: baseUrl } = settings;
   const backend = chooseBackend(settings, flags);
-  // Only where requests go out, so that another program's proxy variable cannot stop an import.
+  // Called only if requests will go out, so that a proxy variable meant for another program cannot stop an import.
   const outbound = (): Outbound => chooseOutbound(settings, env);
   const source = chooseSource(settings, flags, outbound);
   const tokens = chooseAuth({ ...settings, LASTN_SOURCE_URL: source?.url });
@@ -97,7 +97,7 @@ export function readConfig(env: Environment, flags: Flags = {}): Config {
   };
 }
 
-/** Only for the commands that listen. */
+/** Refuses to listen beyond loopback without tokens, unless LASTN_AUTH=none. Only commands that listen call it. */
 export function checkExposure({ host, auth, authWaived }: Config): void {
   if (auth || authWaived || isLoopback(host)) return;
   throw misconfigured(

@@ -26,8 +26,8 @@ export function standardOutput(): DestinationStream {
     output.write(batch);
     batch = '';
   };
-  // The timer holds an orderly exit back until all is written, so this is for a sudden one. It goes before pino's own
-  // flush, which retries a failing write for ever.
+  // The timer delays an orderly exit until all is written, so this listener is for a sudden exit. It must run before
+  // pino's own flush, which retries a failing write for ever.
   process.prependListener('exit', () => {
     output.destroy();
     try {

@@ -7,12 +7,12 @@ import type { Config } from './config.ts';
 import { standardOutput } from './log-output.ts';
 import type { Caller } from './tokens/tokens.ts';
 
-/** The caller before a token is checked, and of what is public. */
+/** The caller of a public route, and of any request whose token has not been checked yet. */
 export const NOBODY: Caller = { who: 'anonymous', access: new Access([]) };
 
 /**
- * JSON lines. What a caller wrote and what an error says may both hold a token or a result, so neither is ever logged:
- * no path, query, body or message.
+ * Writes JSON lines. A caller's input and an error's message may hold a token or a result, so no path, query, body or
+ * error message is ever logged.
  */
 export class Logs {
   readonly general: Logger;
@@ -32,7 +32,7 @@ export class Logs {
     this.audits.info({ requestId, who, client, patient: access.patient, action, subjects, outcome }, 'audit');
   }
 
-  /** For a request that never reached the service. */
+  /** Audits a request that was refused before it reached the service. */
   auditRefusal(requestId: string, error: unknown, caller = NOBODY): void {
     const outcome = error instanceof LastnError ? error.kind : 'error';
     this.audit(requestId, caller, { action: 'request', subjects: [], outcome });

@@ -13,7 +13,7 @@ import { acceptWebSockets, UpgradableRequest } from './streams/websockets.ts';
 import { SigningKeys } from './tokens/signing-keys.ts';
 
 export interface RunningServer {
-  /** Its root, as a client on this machine reaches it. */
+  /** The server's root URL, as a client on this machine reaches it. */
   readonly url: string;
   /** Takes no more connections, ends the streams, and waits for the requests under way. The backend stays open. */
   close(): Promise<void>;
@@ -21,7 +21,7 @@ export interface RunningServer {
 
 /** Room for a URL that names a thousand subjects. */
 const MOST_HEADER_BYTES = 256 * 1024;
-/** Longer than the minute for which proxies keep an idle connection, so that they close it and lose no request. */
+/** Longer than the minute that proxies keep an idle connection, so the proxy closes first and loses no request. */
 const KEEP_ALIVE_MS = 65_000;
 
 export async function startServer(
@@ -31,10 +31,10 @@ export async function startServer(
   dashboardDirectory?: string,
 ): Promise<RunningServer> {
   checkExposure(config);
-  // A file that cannot be read is a mistake. An issuer that is down may come back.
+  // An unreadable key file is a mistake, so fail at once. A key URL is not checked: its issuer may just be down.
   if (typeof config.auth?.jwks === 'string') await new SigningKeys(config.auth.jwks, () => {}).reload();
 
-  // A request's own deadline covers its body.
+  // `requestTimeout` is off, because each request's own deadline covers reading its body.
   const server = createServer({
     IncomingMessage: UpgradableRequest,
     maxHeaderSize: MOST_HEADER_BYTES,
@@ -68,7 +68,7 @@ async function listen(server: Server, { host, port }: Config): Promise<number> {
   }
 }
 
-/** Returns the function that stops it. */
+/** Starts answering requests, and returns the function that stops the server. */
 function answerRequests(server: Server, app: Application): () => Promise<void> {
   const unsent = new Set<ServerResponse>();
   let working = 0;

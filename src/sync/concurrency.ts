@@ -5,11 +5,11 @@ const BATCHES_UNDER_WAY = 2;
 
 /** Lets a download go on while its batches are stored. */
 export class Pipeline {
-  /** Oldest first. None rejects. */
+  /** The batches being stored, oldest first. These promises never reject: errors go to `failures`. */
   private readonly underWay: Promise<void>[] = [];
   private readonly failures: unknown[] = [];
 
-  /** Resolves once there is room for another. `then` runs when this batch and all before it are stored. */
+  /** Resolves once there is room for another batch. `then` runs when this batch and all before it are stored. */
   async add(storing: Promise<unknown>, then?: () => Promise<void> | void): Promise<void> {
     const fail = (error: unknown): void => void this.failures.push(error);
     const stored = Promise.all([this.underWay.at(-1), storing.catch(fail)]);
@@ -28,8 +28,8 @@ export class Pipeline {
 const REQUESTS_AT_ONCE = 4;
 
 /**
- * Works on a few items at a time, and throws the first failure once all work has ended. An item that the source
- * declines, such as a restricted patient, does not keep the others waiting. Any other failure starts no more.
+ * Works on a few items at a time, and throws the first failure once all work has ended. If the source declines an item,
+ * such as a restricted patient, the others go on. After any other failure, no new item is started.
  */
 export async function forEachAtOnce<T>(items: readonly T[], work: (item: T) => Promise<unknown>): Promise<void> {
   const declined: unknown[] = [];

@@ -1,4 +1,4 @@
-// What following a source would come to, from a few requests. It needs no store, and starts no export.
+// Estimates from a few requests how a source would be followed, and the cost. It needs no store and starts no export.
 import { HOUR } from '../fhir/dates.ts';
 import { DEFINITION } from './copy/coverage.ts';
 import type { SourceSettings } from './settings.ts';
@@ -17,9 +17,9 @@ type Feed = 'history' | '_lastUpdated' | 'everything';
 
 interface Trial {
   readonly feed: Feed;
-  /** The requests that list all of the type once, for one patient or else for everyone. */
+  /** How many requests it takes to list the whole type once, for one patient or else for everyone. */
   readonly listing: number;
-  /** The same, for a round that finds nothing. */
+  /** How many requests a round takes for the type when nothing has changed. */
   readonly searches: number;
 }
 
@@ -32,7 +32,7 @@ const CREDENTIALS = {
   key: "the client's key",
 };
 
-/** Says each finding as it is made, and throws what would keep the source from being followed. */
+/** Reports each finding as it is made. Throws if the source cannot be followed. */
 export async function dryRun(settings: SourceSettings, say: Say, signal: AbortSignal): Promise<void> {
   const { group, load, credentials, headers } = settings;
   const source = await Source.connect(

@@ -25,7 +25,7 @@ export interface FollowerOptions {
   readonly settings: SourceSettings;
   readonly service: ServiceSettings;
   readonly reporter: Reporter;
-  /** Stops it. Whatever was stored stays, and the next follower goes on from there. */
+  /** Stops the follower. Whatever was stored stays, and the next follower goes on from there. */
   readonly signal: AbortSignal;
   readonly allowDeletes?: boolean;
 }
@@ -47,15 +47,15 @@ export class Follower {
   private constructor(
     private readonly options: FollowerOptions,
     private readonly pace: SourcePace,
-    /** From the first contact, for the first turn. */
+    /** The connection that `open` made, if any, which the first turn reuses. */
     private connected: Source | undefined,
   ) {
     this.rejections = new Rejections(options.backend.keyValues, (rejection) => options.reporter.rejected(rejection));
   }
 
   /**
-   * Throws, with nothing changed, if this store cannot follow this source. A store that already follows it does not
-   * ask the source, so that a server can start while that is down.
+   * Throws, with nothing changed, if this store cannot follow this source. If the store already follows it, the source
+   * is not contacted, so that a server can start while the source is down.
    */
   static async open(options: FollowerOptions): Promise<Follower> {
     const { backend, settings, signal, allowDeletes, reporter } = options;
@@ -64,7 +64,7 @@ export class Follower {
     if (state) {
       const { begun } = await LoadedParts.read(backend.keyValues);
       if (!allowDeletes) checkNotNarrower(coverageOf(settings, state.linked), begun);
-      // A source that is down may come back. A key file that cannot be read is a mistake.
+      // Check the key file at once: unlike a source that is down, an unreadable file is a mistake.
       if (settings.credentials?.kind === 'key')
         (await import('./source/credentials.ts')).clientOf(settings.credentials);
       return new Follower(options, pace, undefined);
@@ -76,7 +76,7 @@ export class Follower {
     return new Follower(options, pace, source);
   }
 
-  /** One round, and a verification if it is asked for or due. Throws what kept either from finishing. */
+  /** Runs one round, and a verification if one is asked for or due. Throws if either cannot finish. */
   async catchUp({ verify }: { verify?: boolean } = {}): Promise<void> {
     const turn = await this.takeTurn(false);
     let step: Problem = 'roundProblem';
@@ -90,7 +90,7 @@ export class Follower {
           throw new SourceError("The copy may be incomplete. The source's lists of what has changed may skip entries.");
         }
         await rounds.verify({ asked: verify });
-        // The source went on meanwhile, and its pages may have been older than a delete.
+        // Run another round: the source may have changed meanwhile, and the verification's pages may predate a delete.
         step = 'roundProblem';
         await rounds.run();
       }
@@ -135,7 +135,8 @@ export class Follower {
           verifying = undefined;
         });
       }
-      // A first load that was in doubt is complete only with the round after its verification, which need not wait.
+      // A first load that was in doubt is complete only after a verification and one more round. That round starts
+      // without waiting for the interval.
       const next = pause(began + (rounds ?? settings).intervalMs - performance.now(), turn.signal);
       const settled = turn.state.verifyOwed && verifying?.then(() => (turn.state.verifyOwed ? next : undefined));
       await (settled && turn.state.syncedAt === undefined ? Promise.race([next, settled]) : next);
@@ -143,7 +144,7 @@ export class Follower {
     await Promise.all([verifying, rounds?.idle()]);
   }
 
-  /** Makes a failure known instead of throwing it. */
+  /** Runs a step. A failure is reported and saved in the state instead of thrown. */
   private async attempt(turn: Turn, kind: Problem, step: () => Promise<void>): Promise<void> {
     try {
       await step();
@@ -195,7 +196,7 @@ function coverageOf({ patients, categories }: SourceSettings, linked: readonly s
   return new Coverage(patients && new Set([...patients, ...linked]), categories);
 }
 
-/** Any caller may read it, so it says nothing of the store's servers. */
+/** Describes a failure. Any API caller may read the text, so it says nothing about the store's servers. */
 function problemOf(error: unknown): string {
   if (error instanceof SourceError) return error.message;
   return `The follower failed${error instanceof LastnError ? ` (${error.kind})` : ' unexpectedly'}.`;

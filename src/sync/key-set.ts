@@ -17,7 +17,7 @@ export class KeySet {
   private table: Table | undefined;
   size = 0;
 
-  /** Each key carries a number. Returns the one that it had before, or undefined for a new key. */
+  /** Adds a key with a number as its mark. Returns the key's previous mark, or undefined for a new key. */
   add(key: ResourceKey, mark = 0): number | undefined {
     const before = this.markOf(key);
     if (before === undefined) this.size++;
@@ -64,7 +64,7 @@ export class KeySet {
   }
 }
 
-/** A joined text is a copy, whereas an id may be a slice that keeps its whole page in memory. */
+/** `join` makes a fresh string, whereas an id may be a slice that keeps its whole page in memory. */
 function textOf({ type, id }: ResourceKey): string {
   return [type, id].join('/');
 }

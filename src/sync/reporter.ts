@@ -2,7 +2,7 @@ import type { Rejection } from './copy/rejections.ts';
 
 export type Activity = 'loaded' | 'verified';
 
-/** Hears what a follower does. A `message` holds no token and nothing of a patient, but a `detail` may hold an id. */
+/** Receives a follower's reports. A `message` holds no token or patient data, but a `detail` may hold an id. */
 export interface Reporter {
   note(message: string): void;
   warn(message: string, detail?: string): void;

@@ -8,7 +8,7 @@ export type Credentials =
 
 export interface OauthClient {
   readonly clientId: string;
-  /** Without it, the source's SMART configuration names it. */
+  /** If undefined, the token endpoint is taken from the source's SMART configuration. */
   readonly tokenUrl: string | undefined;
   readonly scope: string | undefined;
 }
@@ -19,7 +19,7 @@ export interface SourceSettings {
   /** With neither these nor a group, all that the source holds is copied. */
   readonly patients: readonly string[] | undefined;
   readonly group: string | undefined;
-  /** Observations are searched for in each of these in turn. */
+  /** Observations are searched for in each of these categories separately. */
   readonly categories: readonly string[] | undefined;
   readonly load: 'search' | 'export';
   readonly pageSize: number;
@@ -30,10 +30,10 @@ export interface SourceSettings {
   /** How long an export may show no progress. */
   readonly exportWaitMs: number;
   readonly overlapMs: number;
-  /** Without it, the time between verifications follows from how long one takes. */
+  /** If undefined, the time between verifications depends on how long one takes. */
   readonly verifyIntervalMs: number | undefined;
   readonly credentials: Credentials | undefined;
-  /** They may be credentials, and are guarded as a token is. */
+  /** Extra request headers. They may be credentials, so they are protected like a token. */
   readonly headers: Readonly<Record<string, string>>;
   readonly outbound: Outbound;
   /** The largest page that is read. */

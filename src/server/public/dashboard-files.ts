@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import type { HttpReply } from '../../http/messages.ts';
 import type { DashboardSettings } from '../settings/dashboard-config.ts';
 
-/** Three levels up is the package's root, from src/ as from dist/. */
+/** The package's root is three levels up, whether this runs from src/ or from dist/. */
 export const DASHBOARD_DIRECTORY = fileURLToPath(new URL('../../../dist/dashboard', import.meta.url));
 
 const CONTENT_TYPES: Readonly<Record<string, string>> = {
@@ -24,7 +24,7 @@ const NOT_BUILT: HttpReply = {
   operation: 'dashboard',
 };
 
-/** The reply for each path. The files are read once, so no request ever names one on the disk. */
+/** Returns the reply for each path. The files are read once, here, so a request's path never reaches the disk. */
 export function dashboardReplies(directory: string, settings: DashboardSettings): Map<string, HttpReply> {
   const replies = new Map<string, HttpReply>();
   for (const name of existsSync(directory) ? readdirSync(directory) : []) {

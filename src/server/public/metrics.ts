@@ -9,7 +9,7 @@ const BACKLOG_TIMEOUT_MS = 2000;
 
 let processRegistry: Registry | undefined;
 
-/** Once for the process: these collectors cannot be stopped. */
+/** Registers the process's collectors only once, because they cannot be stopped. */
 function processMetrics(): Registry {
   if (!processRegistry) {
     processRegistry = new Registry();
@@ -18,7 +18,7 @@ function processMetrics(): Registry {
   return processRegistry;
 }
 
-/** Labels come from fixed sets, so none can hold a patient. */
+/** Metric labels come from fixed sets, so none can name a patient. */
 export class Metrics {
   readonly contentType = Registry.PROMETHEUS_CONTENT_TYPE;
   private readonly registry = Registry.merge([processMetrics()]);

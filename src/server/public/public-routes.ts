@@ -6,7 +6,7 @@ import { dashboardReplies } from './dashboard-files.ts';
 import type { Metrics } from './metrics.ts';
 import { SMART_CONFIGURATION_PATHS, smartConfiguration } from './smart-configuration.ts';
 
-/** What machines ask again and again, often by IP address. */
+/** The paths that health probes and scrapers poll, often by IP address. */
 export const PROBE_PATHS: ReadonlySet<string> = new Set(['/health/live', '/health/ready', '/metrics']);
 
 /** What the server answers itself: health, metrics, discovery and the dashboard's files. None holds a patient's data. */
@@ -20,7 +20,7 @@ export class PublicRoutes implements Endpoint {
     let logged: readonly string[] = [];
     this.routes.set('/health/ready', async () => {
       const problems = await backend.problems();
-      // Whatever probes this keeps only the status.
+      // A probe keeps only the status code, so each new problem is also logged.
       for (const problem of problems) if (!logged.includes(problem)) warn(`Not ready: ${problem}`);
       logged = problems;
       if (problems.length === 0) return json(200, { status: 'ready' }, 'health');

@@ -2,7 +2,7 @@ import type { AuthSettings } from '../settings/auth-config.ts';
 
 export const SMART_CONFIGURATION_PATHS = ['/.well-known/smart-configuration', '/fhir/.well-known/smart-configuration'];
 
-/** What this server makes of a token, whoever issues it. */
+/** The kinds of scope that this server understands, whoever issues the token. */
 const PERMISSIONS = ['permission-patient', 'permission-user', 'permission-v1', 'permission-v2'];
 const APP_LAUNCH = [
   'launch-standalone',
@@ -29,7 +29,7 @@ const AUTH_METHODS_OF: Readonly<Record<string, readonly string[]>> = {
   'client-confidential-asymmetric': ['private_key_jwt'],
 };
 
-/** https://hl7.org/fhir/smart-app-launch/conformance.html: where to get a token, and what this server makes of one. */
+/** Says where to get a token and which scopes work here: https://hl7.org/fhir/smart-app-launch/conformance.html */
 export function smartConfiguration(auth: AuthSettings): object {
   const { issuer, jwks, authorizationEndpoint, tokenEndpoint } = auth;
   const capabilities = [...new Set([...(auth.capabilities ?? usualCapabilities(auth)), ...PERMISSIONS])];

@@ -6,11 +6,11 @@ export type Encoding = 'gzip' | 'br';
 
 /** A shorter body fits in one packet as it is. */
 const LEAST_BYTES = 1400;
-/** Up to here, compressing takes less of the main thread than handing the work to another. */
+/** Up to this size, compressing on the main thread costs it less than handing the work to another thread. */
 const MOST_BYTES_AT_ONCE = 32 * 1024;
 const COMPRESSIBLE = /^text\/|^[^;]*[/+](json|xml|javascript)\b/i;
 
-/** An answer is compressed for one reader, so quickly. A file is compressed once, so harder. */
+/** An answer is compressed on each request, so its level is fast. A file is compressed once, so its level is high. */
 const LEVELS = { answer: { gzip: 3, br: 2 }, file: { gzip: 9, br: 7 } };
 const IN_THREAD = { gzip: promisify(gzip), br: promisify(brotliCompress) };
 const AT_ONCE = { gzip: gzipSync, br: brotliCompressSync };
@@ -21,7 +21,7 @@ export function gainsByCompression(contentType: string | undefined, bytes: numbe
   return bytes >= LEAST_BYTES && COMPRESSIBLE.test(contentType ?? '');
 }
 
-/** The published types lack this option of the negotiator's. */
+/** The published types of `negotiator` lack its `preferred` option. */
 interface Preferring {
   encoding(available: string[], options: { preferred: string[] }): string | undefined;
 }
@@ -38,7 +38,7 @@ export function chooseEncoding(header: string | undefined): Encoding | undefined
   return best === 'br' || best === 'gzip' ? best : undefined;
 }
 
-/** A Buffer is a file that is sent again and again, so its compressed forms are kept for as long as it is. */
+/** A Buffer is a static file that is sent repeatedly, so its compressed forms are cached while the Buffer lives. */
 export function compress(body: string | Buffer, bytes: number, encoding: Encoding): Buffer | Promise<Buffer> {
   const level = LEVELS[typeof body === 'string' ? 'answer' : 'file'][encoding];
   const params = { [constants.BROTLI_PARAM_QUALITY]: level, [constants.BROTLI_PARAM_SIZE_HINT]: bytes };

@@ -5,12 +5,15 @@ import { isIpAddress, isLoopback } from '../settings/addresses.ts';
 
 const EXPOSED = 'ETag, Location, Content-Location, Last-Modified, Warning, WWW-Authenticate, X-Request-Id';
 
-/** Keeps web pages from elsewhere out. Without tokens, nothing else stands between them and a server on loopback. */
+/** Refuses requests from other sites' pages. Without tokens, nothing else keeps them from a server on loopback. */
 export class CrossSiteGuard {
   private readonly hosts: ReadonlySet<string> | undefined;
   private readonly publicOrigin: string | undefined;
   private readonly listed: ReadonlySet<string>;
-  /** What a link from another site may load a page into. Who may frame it, the browser learns from its policy. */
+  /**
+   * The `Sec-Fetch-Dest` values allowed when another site links to a page. The page's Content-Security-Policy tells the
+   * browser which sites may frame it.
+   */
   private readonly destinations: readonly string[];
 
   constructor({ auth, host, baseUrl, allowedHosts, corsOrigins, dashboard }: Config) {
@@ -22,7 +25,10 @@ export class CrossSiteGuard {
     this.destinations = dashboard.frameOrigins.length > 0 ? ['document', 'iframe', 'frame'] : ['document'];
   }
 
-  /** A page can point a name of its own at this machine, and is then same-origin. It cannot do that with an address. */
+  /**
+   * Prevents DNS rebinding: a page can point its own host name at this machine, and is then same-origin. It cannot do
+   * that with an IP address, so probes may use one.
+   */
   checkHost(name: string, isProbe: boolean): void {
     if (!this.hosts || isLoopback(name) || this.hosts.has(name) || (isProbe && isIpAddress(name))) return;
     const advice = 'Add it to LASTN_ALLOWED_HOSTS if it is a name of this server.';
@@ -40,7 +46,7 @@ export class CrossSiteGuard {
     throw new LastnError('forbidden', `${page} may not use this server. LASTN_CORS_ORIGINS lists those that may.`);
   }
 
-  /** Refusals get these too, so that a listed page can read why. */
+  /** Refusals get CORS headers too, so that a page from a listed origin can read the reason. */
   addCorsHeaders({ origin }: IncomingHttpHeaders, reply: Record<string, string>): void {
     if (this.listed.size === 0) return;
     reply.vary = reply.vary ? `${reply.vary}, Origin` : 'Origin';
@@ -57,7 +63,7 @@ export class CrossSiteGuard {
     return this.listed.has(origin) || (this.listed.has('*') && origin !== 'null');
   }
 
-  /** In either scheme, as a proxy may have taken TLS off. */
+  /** Accepts both http and https, since a proxy may have terminated TLS. */
   private isOwn(origin: string, host = ''): boolean {
     if (origin === this.publicOrigin) return true;
     const name = host.toLowerCase();

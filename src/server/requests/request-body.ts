@@ -12,12 +12,12 @@ const DECOMPRESSORS = new Map<string, Decompress>([
   ['gzip', promisify(gunzip)],
   ['x-gzip', promisify(gunzip)],
   ['br', promisify(brotliDecompress)],
-  // Some clients leave out the zlib header, whose first four bits say "deflate".
+  // Some clients leave out the zlib header. A header is there if the low four bits of the first byte are 8.
   ['deflate', (bytes, options) => promisify((bytes.readUInt8(0) & 0x0f) === 8 ? inflate : inflateRaw)(bytes, options)],
 ]);
-/** It also drops a byte-order mark. */
+/** The decoder also drops a byte-order mark. */
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
-/** A body is held as text, parsed, written out as it will be stored, and handed to the backend. */
+/** A body is in memory four times: as text, parsed, written out as it will be stored, and handed to the backend. */
 const COPIES = 4;
 const LINGER_MS = 10_000;
 
@@ -47,7 +47,7 @@ export async function readBody(
       throw invalid(`The request body is not whole ${encoding} data, as its Content-Encoding says.`);
     });
   }
-  // It is paid for before it is parsed: `{},` takes twenty times its length then.
+  // Charge the memory budget before parsing, since `{},` takes twenty times its length once it is parsed.
   deadline.budget.spend(COPIES * bytes.length);
   const text = decode(bytes);
   deadline.budget.spend(weightOfStructure(text));
@@ -89,8 +89,8 @@ function receive(request: IncomingMessage, limit: number, deadline: Deadline): P
 }
 
 /**
- * Lets a client that was refused in mid-body finish sending, for a while. Closing on it would reset the connection,
- * and it would never read why.
+ * Gives a client that was refused in mid-body some time to finish sending. Closing at once would reset the connection,
+ * and the client would never read the refusal.
  */
 export function discardBody(request: IncomingMessage, then: () => void): void {
   const timer = setTimeout(() => request.socket.destroy(), LINGER_MS).unref();

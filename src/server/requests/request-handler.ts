@@ -17,7 +17,7 @@ import { headersOf, sendReply, sendStream } from './send-reply.ts';
 
 /** How long a stream's client has to read that its token has expired. */
 const LAST_EVENT_MS = 5000;
-/** Lets an endpoint report the deadline itself: of a batch, it knows which entries were done. */
+/** Extra time for an endpoint to report a timeout itself, since it knows which entries of a batch were done. */
 export const GRACE_MS = 250;
 
 /** One request, from its head to its reply and its log lines. */
@@ -45,7 +45,7 @@ export class RequestHandler {
     this.deadline = new Deadline(app.config.requestTimeoutMs, new Budget(app.config.maxRequestBytes, 'process'));
   }
 
-  /** Resolves when the work has ended, which may be after a late request was given its reply. */
+  /** Resolves when the work has ended. For a request that timed out, that may be after the reply was sent. */
   async run(): Promise<void> {
     const { logs, config } = this.app;
     const unexpected = (error: unknown): void => logs.unexpected(this.id, error);

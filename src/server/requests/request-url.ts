@@ -17,7 +17,7 @@ export function pathOf({ url = '' }: IncomingMessage): string {
   return query < 0 ? url : url.slice(0, query);
 }
 
-/** The caller's own, where it is safe to log and to send back. */
+/** Returns the caller's X-Request-Id if it is safe to log and to send back, and otherwise a new id. */
 export function requestIdOf({ headers: { 'x-request-id': given } }: IncomingMessage): string {
   return typeof given === 'string' && REQUEST_ID.test(given) ? given : randomUUID();
 }
@@ -30,7 +30,7 @@ export function isFhirPath(path: string): boolean {
   return path === '/fhir' || path.startsWith('/fhir/');
 }
 
-/** Where clients see this request: under the configured base URL, else at its own Host. */
+/** Returns the request's URL as clients see it: under the configured base URL, or else at the request's Host. */
 export function locate(request: IncomingMessage, baseUrl: string | undefined): Location {
   // Only HTTP/1.0, which some load balancers' probes speak, gets here without a Host.
   const {

@@ -49,7 +49,8 @@ export async function sendReply(response: ServerResponse, reply: HttpReply, head
 
   const stillSending = hasBody(request) && !request.complete && !request.destroyed && status !== 408;
   if (stillSending) {
-    // Ending the reply may close the connection, so that waits; by its length the client knows it is whole.
+    // Ending the reply may close the connection, so wait for the rest of the request first. Content-Length already
+    // tells the client that the reply is complete.
     response.write(body);
     discardBody(request, () => response.end());
   } else response.end(body);
@@ -57,8 +58,8 @@ export async function sendReply(response: ServerResponse, reply: HttpReply, head
 
 /**
  * Sends each chunk as it comes, and takes the next only when the connection has room. Resolves when the stream has
- * ended, the client has left, or `stop` has settled. Nothing is compressed: a compressor for each stream would take
- * more memory than all the rest of it.
+ * ended, the client has left, or `stop` has settled. Nothing is compressed, because a compressor would take more memory
+ * than everything else that a stream holds.
  */
 export async function sendStream(
   response: ServerResponse,
@@ -72,10 +73,10 @@ export async function sendStream(
   const cancel = (): void => {
     open = false;
     resume?.();
-    // A stream that has failed has told the loop below.
+    // If the stream has failed, the read loop below already gets that error.
     reader.cancel().catch(() => {});
   };
-  // A reply that waits behind another on its connection hears of no close but the socket's.
+  // Listen on the socket: a reply that is queued behind another on its connection gets no `close` event of its own.
   const { socket } = response.req;
   socket.on('close', cancel);
   response.on('drain', () => resume?.());

@@ -12,12 +12,12 @@ function isEveryInterface(host: string): boolean {
   return host === '0.0.0.0' || host === '[::]';
 }
 
-/** Where a client on this machine finds a server that listens there. */
+/** The URL at which a client on this machine reaches a server that listens on this host and port. */
 export function localUrl(host: string, port: number): string {
   return new URL(`http://${isEveryInterface(host) ? '127.0.0.1' : host}:${port}`).origin;
 }
 
-/** The URLs under which a reference is local. Never from a request's Host, which its sender chooses. */
+/** The URLs under which a reference is local. They never come from a request's Host, which its sender chooses. */
 export function baseUrlsOf(baseUrl: string | undefined, host: string, port: number): string[] {
   if (baseUrl) return [baseUrl];
   const alias = host === 'localhost' ? '127.0.0.1' : 'localhost';

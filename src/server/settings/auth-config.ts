@@ -52,7 +52,7 @@ export interface AuthSettings {
   readonly jwks?: URL | string;
   readonly introspection?: IntrospectionSettings;
   readonly claims: ClaimSettings;
-  /** Advertised to apps: this server issues no tokens. */
+  /** These endpoints and capabilities are advertised to apps. This server issues no tokens itself. */
   readonly authorizationEndpoint?: string;
   readonly tokenEndpoint?: string;
   readonly capabilities?: readonly string[];
@@ -71,7 +71,7 @@ export interface IntrospectionSettings {
     readonly keyFile?: string;
     readonly keyId?: string;
   };
-  /** Where the endpoint takes an access token in place of the client's credentials, how to get one. */
+  /** How to get an access token, for an endpoint that takes one in place of the client's credentials. */
   readonly ownToken?: { readonly endpoint: string; readonly scope: string };
 }
 
@@ -79,13 +79,13 @@ export interface ClaimSettings {
   readonly scope: readonly string[];
   readonly patient: readonly string[];
   readonly user: readonly string[];
-  /** Whether a user who is a Patient may be given another patient, as a parent is given a child. */
+  /** Whether a user who is a Patient may have a token for another patient, as a parent may for a child. */
   readonly allowProxies: boolean;
   /** The FHIR bases, besides this server's own, whose patients have the same ids here. */
   readonly baseUrls: readonly string[];
 }
 
-/** The settings that mean nothing without others. */
+/** For each setting, the other settings that it requires. */
 const NEEDS: { readonly [Each in Name]?: readonly Name[] } = {
   LASTN_AUTH_INTROSPECTION_ENDPOINT: ['LASTN_AUTH_CLIENT_ID'],
   LASTN_AUTH_INTROSPECTION_SCOPE: ['LASTN_AUTH_INTROSPECTION_ENDPOINT', 'LASTN_AUTH_TOKEN_ENDPOINT'],
@@ -95,7 +95,7 @@ const NEEDS: { readonly [Each in Name]?: readonly Name[] } = {
   LASTN_AUTH_CLIENT_KEY_ID: ['LASTN_AUTH_CLIENT_KEY'],
 };
 
-/** Undefined where no token is asked for. Any sign that one should be is an error, and never leaves the server open. */
+/** Returns undefined if no tokens are required. Incomplete token settings throw and never leave the server open. */
 export function chooseAuth(some: Partial<AuthValues> & OtherValues): AuthSettings | undefined {
   const fallbacks = Object.fromEntries(Object.entries(AUTH_SETTINGS).map(([name, { fallback }]) => [name, fallback]));
   const settings = { ...fallbacks, ...some } as AuthValues & OtherValues;

@@ -11,7 +11,7 @@ export const DASHBOARD_SETTINGS = {
 type Values = { readonly [Name in keyof typeof DASHBOARD_SETTINGS]: (typeof DASHBOARD_SETTINGS)[Name]['fallback'] };
 
 export interface DashboardSettings {
-  /** The origins whose pages may show it in a frame. */
+  /** The origins whose pages may show the dashboard in a frame. */
   readonly frameOrigins: readonly string[];
   readonly signIn: SignIn | undefined;
 }

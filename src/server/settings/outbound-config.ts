@@ -57,7 +57,7 @@ function authorities(files: Files, { NODE_EXTRA_CA_CERTS: extra }: Variables): s
   } catch {
     refuse('LASTN_OUTBOUND_CA must hold certificates in PEM.');
   }
-  // Node trusts nothing but the list that it is given, and the issuer may have a public certificate.
+  // A `ca` list replaces Node's defaults, so add those back: the token issuer may have a public certificate.
   return [...rootCertificates, ...(extra && existsSync(extra) ? [readFileSync(extra, 'utf8')] : []), pem];
 }
 

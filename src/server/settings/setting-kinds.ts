@@ -5,7 +5,7 @@ import { splitValue, unescapeValue } from '../../fhir/search/values.ts';
 export interface SettingKind<T> {
   /** Ends the sentence "LASTN_X must be …". */
   readonly form: string;
-  /** Undefined for a text of another form. */
+  /** Returns undefined if the text does not have this form. */
   read(text: string): T | undefined;
 }
 
@@ -83,7 +83,7 @@ export const URL_OR_FILE: SettingKind<URL | string> = {
   },
 };
 
-/** As a URL spells it: in lower case, and an IPv6 address in brackets. */
+/** Reads a host name as a URL spells it: in lower case, and with an IPv6 address in brackets. */
 export const HOST_NAME: SettingKind<string> = {
   form: 'a host name or IP address, without a scheme or port',
   read(text) {

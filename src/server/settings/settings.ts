@@ -26,7 +26,7 @@ const COUNT = wholeNumber(1);
 const TEXT_BYTES = wholeNumber(1, constants.MAX_STRING_LENGTH);
 const { limits, umbrellaCodings } = DEFAULT_SETTINGS;
 
-/** Every variable that is read. A test holds the manual to this table. */
+/** Every variable that is read. A test checks that the manual matches this table. */
 export const SETTINGS = {
   LASTN_PORT: defaulted(wholeNumber(0, 65_535), 4000),
   LASTN_HOST: defaulted(HOST_NAME, '127.0.0.1'),
@@ -65,12 +65,12 @@ export const SETTINGS = {
   LASTN_MAX_DOCUMENT_BYTES: defaulted(TEXT_BYTES, 256 * MiB),
   // A MongoDB document holds 16 MiB, and a limit must mean the same on both backends.
   LASTN_MAX_RESOURCE_BYTES: defaulted(wholeNumber(1, 15 * MiB), limits.resourceBytes),
-  // Code that walks a resource recurses.
+  // The upper bound protects the stack, since the code that walks a resource is recursive.
   LASTN_MAX_NESTING: defaulted(wholeNumber(1, 1000), limits.nesting),
   LASTN_MAX_N: defaulted(COUNT, limits.max),
   LASTN_MAX_SUBJECTS: defaulted(COUNT, limits.subjects),
   LASTN_MAX_OBSERVATIONS: defaulted(COUNT, limits.observations),
-  // Their defaults stay with the GraphQL endpoint, which the commands that do not serve never load.
+  // The defaults of these three are in the GraphQL endpoint's module, which only the commands that serve load.
   LASTN_MAX_GRAPHQL_DEPTH: optional(COUNT),
   LASTN_MAX_GRAPHQL_ALIASES: optional(COUNT),
   LASTN_MAX_GRAPHQL_COST: optional(COUNT),
@@ -83,7 +83,7 @@ export type SettingName = keyof typeof SETTINGS;
 export type Settings = { readonly [Name in SettingName]: (typeof SETTINGS)[Name]['fallback'] };
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-/** Each wins over the variable of its name. */
+/** Each flag overrides the environment variable of the same name. */
 export interface Flags extends SourceFlags {
   readonly port?: string | number;
   readonly host?: string;
@@ -102,7 +102,7 @@ export function readSettings(env: Environment, flags: Flags): Settings {
     if (text === undefined) return [name, fallback];
     if (text === '' && flag === undefined) return [name, empty ?? fallback];
     const value = text === '' ? undefined : kind.read(text);
-    // The text is never repeated: one that is in the wrong place or form may still hold a password.
+    // The error never quotes the value, since a misplaced or malformed one may hold a password.
     if (value === undefined)
       throw misconfigured(`${flag === undefined ? name : `--${flagName}`} must be ${kind.form}.`);
     return [name, value];

@@ -27,7 +27,7 @@ function idOf(type: string): SettingKind<string> {
   };
 }
 
-/** These belong to the connection, or decide what the source answers. */
+/** Headers that the operator may not set, because they control the connection or the form of the source's answer. */
 const OWN_HEADERS = /^(host|connection|keep-alive|upgrade|expect|content-length|transfer-encoding|proxy-.*|accept.*)$/i;
 
 const HEADERS: SettingKind<Readonly<Record<string, string>>> = {
@@ -72,7 +72,7 @@ export type SourceVariables = {
   readonly [Name in keyof typeof SOURCE_SETTINGS]: (typeof SOURCE_SETTINGS)[Name]['fallback'];
 };
 
-/** Each wins over its variable. */
+/** Each flag overrides the matching environment variable. */
 export interface SourceFlags {
   readonly source?: string;
   readonly patient?: readonly string[];

@@ -10,14 +10,14 @@ import type { Caller, VerifiedCaller } from '../tokens/tokens.ts';
 
 export type SessionCaller = Caller & Partial<VerifiedCaller>;
 
-/** On a server that asks for no token. */
+/** The caller on a server that requires no tokens. */
 export const ANYBODY: Caller = { who: 'anonymous', access: Access.EVERYTHING };
 
 /** A longer delay overflows, and the timer fires at once. */
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 export class CallerSession implements Session {
-  /** Hears that the token has expired or been withdrawn, before the watches end. */
+  /** Called when the token has expired or been withdrawn, before the watches end. */
   onRefused: ((error: LastnError) => void) | undefined;
   private readonly watches = new Set<Watch>();
   private expiry: NodeJS.Timeout | undefined;

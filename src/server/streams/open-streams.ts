@@ -8,7 +8,7 @@ export interface StreamLimits {
   readonly caller: number;
 }
 
-/** Counts what callers hold open of one kind, subscriptions or WebSockets, against the limits. */
+/** Counts the open streams of one kind, subscriptions or WebSockets, and enforces their limits. */
 export class OpenStreams {
   private total = 0;
   private readonly byCaller = new Map<string, number>();
@@ -21,7 +21,7 @@ export class OpenStreams {
     this.add(undefined, 0);
   }
 
-  /** Throws `limit`, or returns the function to call, once, when the stream has closed. */
+  /** Counts a new stream, or throws `limit`. Call the returned function once, when the stream has closed. */
   admit(identity: string | undefined): () => void {
     const { process, caller } = this.limits;
     if (identity !== undefined && (this.byCaller.get(identity) ?? 0) >= caller) {

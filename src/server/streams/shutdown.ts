@@ -3,7 +3,7 @@ export class Shutdown {
   begun = false;
   private readonly listeners = new Set<() => void>();
 
-  /** Calls `stop` when the shutdown begins, or at once if it has. Returns the function that withdraws it. */
+  /** Calls `stop` when the shutdown begins, or at once if it has begun. Returns a function that unregisters `stop`. */
   onBegin(stop: () => void): () => void {
     if (this.begun) stop();
     else this.listeners.add(stop);

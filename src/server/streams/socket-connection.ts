@@ -9,7 +9,7 @@ import { ANYBODY, CallerSession, type SessionCaller } from './caller-session.ts'
 
 /** Well within the minute after which proxies close a silent connection. Server-sent events use the same. */
 const PING_MS = 12_000;
-/** A client that has not read this much is not listened to until it has. */
+/** While more than this is waiting to be sent to a client, the server stops reading that client's messages. */
 const MOST_UNSENT_BYTES = 2 ** 20;
 /** How long a client has to acknowledge that the server is stopping. */
 const GOODBYE_MS = 250;
@@ -24,7 +24,7 @@ export function serveSocket(app: Application, socket: WebSocket, request: Incomi
   const unexpected = (error: unknown): void => logs.unexpected(requestId, error);
 
   const authenticate: SocketConnection['authenticate'] = async (params, onRefused) => {
-    // A browser cannot send the header. Other clients may.
+    // A browser cannot send an Authorization header on a WebSocket, but other clients may.
     const token = connectionTokenOf(params) ?? bearerTokenOf(request.headers.authorization);
     let caller: SessionCaller = NOBODY;
     try {
@@ -75,7 +75,7 @@ export function serveSocket(app: Application, socket: WebSocket, request: Incomi
     socket.close(GOING_AWAY, 'The server is stopping.');
     setTimeout(() => socket.terminate(), GOODBYE_MS).unref();
   });
-  // The error is the client's, such as too long a message, and `ws` closes with the code that says so.
+  // These errors are the client's fault, such as too long a message. `ws` itself closes with the matching code.
   socket.on('error', () => {});
   socket.once('close', () => {
     clearInterval(pings);
@@ -86,7 +86,7 @@ export function serveSocket(app: Application, socket: WebSocket, request: Incomi
 
 function send(socket: WebSocket, text: string): Promise<void> {
   return new Promise((resolve) => {
-    // A failure closes the socket, which ends all that was sending on it.
+    // A send error can be ignored: it closes the socket, which ends every operation on it.
     socket.send(text, () => {
       if (socket.isPaused && socket.bufferedAmount <= MOST_UNSENT_BYTES) socket.resume();
       resolve();

@@ -9,7 +9,7 @@ import { CLOCK_TOLERANCE_SECONDS, type Claims, refusedClaim, refusedToken } from
 const MOST_REMEMBERED = 10_000;
 /** Anyone can send a token, so this bounds what strangers can make the issuer and this server hold open. */
 const MOST_UNANSWERED = 256;
-/** RFC 6750's characters and more, as issuers use more. Nothing else is worth a request to the issuer. */
+/** Allows more characters than RFC 6750, as issuers use more. Anything else is refused without asking the issuer. */
 const POSSIBLE_TOKEN = /^[!-~]{1,16384}$/;
 /** RFC 7662 has only `token_type`. Some issuers tell a refresh or ID token from an access token in the others. */
 const TYPE_FIELDS = ['token_type', 'token_use', 'typ'];
@@ -23,7 +23,7 @@ interface Reply {
 /** Checks opaque tokens with their issuer. Its replies are kept briefly, under a hash, so that no token is kept. */
 export class IntrospectedTokens {
   private readonly endpoint: IntrospectionEndpoint;
-  // They are kept apart so that a flood of made-up tokens cannot push out the good ones.
+  // Inactive tokens have their own cache, so that a flood of made-up tokens cannot push out the good ones.
   private readonly active = new LRUCache<string, Reply>({ max: MOST_REMEMBERED });
   private readonly inactive = new LRUCache<string, Reply>({ max: MOST_REMEMBERED });
   private readonly unanswered = new Map<string, Promise<Reply>>();
@@ -36,7 +36,7 @@ export class IntrospectedTokens {
     this.endpoint = new IntrospectionEndpoint(auth, settings, warn);
   }
 
-  /** The claims may be remembered ones, so the caller must check `exp`. */
+  /** The claims may come from the cache, so the caller must check `exp`. */
   async claimsOf(token: string): Promise<Claims> {
     if (!POSSIBLE_TOKEN.test(token)) throw refusedToken('The token is too long, or has characters that no token has.');
     const hash = createHash('sha256').update(token).digest('base64');
@@ -64,7 +64,7 @@ export class IntrospectedTokens {
     return asking;
   }
 
-  /** `active` alone is not enough: an issuer also says it of refresh tokens, and of tokens for other servers. */
+  /** `active` alone is not enough: refresh tokens and tokens for other servers are active too. */
   private check(claims: Claims): void {
     if (claims.active !== true) throw refusedToken('The issuer says that the token is expired, revoked or unknown.');
     const { requires } = this.settings;
@@ -83,7 +83,7 @@ export class IntrospectedTokens {
     checkIfPresent('exp', (exp) => typeof exp === 'number');
     checkIfPresent('nbf', (nbf) => Number(nbf) <= Date.now() / 1000 + CLOCK_TOLERANCE_SECONDS);
     for (const name of TYPE_FIELDS) checkIfPresent(name, (type) => ACCESS_TOKEN_TYPE.test(String(type)));
-    // Such a token is bound to a key of its holder, and this server checks no proof of that key.
+    // A token with `cnf` is bound to a key of its holder, and this server checks no proof of that key.
     checkIfPresent('cnf', () => false);
   }
 }

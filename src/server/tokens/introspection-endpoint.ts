@@ -26,7 +26,7 @@ export class IntrospectionEndpoint {
     this.client = oauthClient(outbound, endpoint, id, authentication, issuer);
   }
 
-  /** Throws `unavailable`: a token is not wrong because its issuer cannot be asked. */
+  /** Throws `unavailable` if the issuer cannot be asked, since that does not make the token invalid. */
   async ask(token: string): Promise<Claims> {
     try {
       const reply = await this.askWithRenewal(token);
@@ -55,7 +55,10 @@ export class IntrospectionEndpoint {
   }
 }
 
-/** https://hl7.org/fhir/smart-app-launch/token-introspection.html has the caller show an access token of its own. */
+/**
+ * Authenticates with this server's own access token, as SMART asks:
+ * https://hl7.org/fhir/smart-app-launch/token-introspection.html
+ */
 function asBearer(ownToken: OwnToken): ClientAuth {
   return async (_server, _client, _body, headers) => {
     const token = await ownToken.current().catch((error) => {

@@ -13,7 +13,7 @@ interface Verified {
   readonly keys: JWTVerifyGetKey;
 }
 
-/** Whether it has the form of a signed JWT. Some opaque tokens have dots too. */
+/** Whether the token has the form of a signed JWT. Dots alone do not prove it, since some opaque tokens have them. */
 export function isJwt(token: string): boolean {
   try {
     return token.split('.').length === 3 && decodeProtectedHeader(token).alg !== undefined;
@@ -22,7 +22,7 @@ export function isJwt(token: string): boolean {
   }
 }
 
-/** Checks JWTs. A signature costs as much as a query, so a token is remembered until the issuer's keys change. */
+/** Checks JWTs. Verifying a signature costs as much as a query, so a token is cached until the issuer's keys change. */
 export class SignedTokens {
   private readonly options: JWTVerifyOptions;
   private readonly remembered = new LRUCache<string, Verified>({ max: MOST_REMEMBERED });
@@ -35,7 +35,7 @@ export class SignedTokens {
     this.options = { issuer, audience, algorithms, requiredClaims: ['exp'], clockTolerance: CLOCK_TOLERANCE_SECONDS };
   }
 
-  /** The claims may be remembered ones, so the caller must check `exp`. */
+  /** The claims may come from the cache, so the caller must check `exp`. */
   async claimsOf(token: string): Promise<Claims> {
     const keys = await this.keys.current();
     const known = this.remembered.get(token);
@@ -61,7 +61,7 @@ export class SignedTokens {
       return (await jwtVerify(token, keys, this.options)).payload;
     } catch (error) {
       if (!(error instanceof errors.JWKSMultipleMatchingKeys)) throw error;
-      // A token without a `kid` may be of any key of its kind.
+      // A token without a `kid` may be signed by any key of the matching type, so try each.
       for await (const key of error) {
         try {
           return (await jwtVerify(token, key, this.options)).payload;

@@ -5,15 +5,15 @@ import { LastnError } from '../../fhir/errors.ts';
 import { Outbound } from '../../http/outbound.ts';
 import type { Warn } from '../../storage/backend.ts';
 
-/** However many strange tokens come, the issuer is asked no more often than this. */
+/** However many tokens with unknown keys arrive, the issuer is asked no more often than this. */
 const LEAST_GAP_MS = 500;
 const FETCH_TIMEOUT_MS = 5000;
 /** Keys are read again in the background once `stale`, and no longer trusted once `expired`. */
 const AGES_MS = { url: { stale: 60_000, expired: 600_000 }, file: { stale: 1000, expired: 1000 } };
 
 /**
- * The issuer's public keys, kept current. jose's own remote set reads no file, and refuses a new key for as long as
- * it cools down, whereas this waits until it may ask again.
+ * The issuer's public keys, kept current. jose's `createRemoteJWKSet` cannot read a file, and refuses a new key during
+ * its cooldown, whereas this class waits until it may ask again.
  */
 export class SigningKeys {
   private known: { readonly text: string; readonly keys: JWTVerifyGetKey; readonly at: number } | undefined;
@@ -27,7 +27,7 @@ export class SigningKeys {
     private readonly outbound = new Outbound(),
   ) {}
 
-  /** The same function for as long as the keys are the same. */
+  /** Returns the same function for as long as the keys are unchanged, so a caller can detect a change with `===`. */
   current(): JWTVerifyGetKey | Promise<JWTVerifyGetKey> {
     const { stale, expired } = AGES_MS[this.source instanceof URL ? 'url' : 'file'];
     const age = performance.now() - (this.known?.at ?? -Infinity);
@@ -36,7 +36,7 @@ export class SigningKeys {
     return this.known.keys;
   }
 
-  /** Throws `unavailable`: a token is not wrong because its keys cannot be had. */
+  /** Throws `unavailable` if the keys cannot be read, since that does not make a token invalid. */
   reload(): Promise<JWTVerifyGetKey> {
     this.loading ??= this.load().finally(() => {
       this.loading = undefined;

@@ -5,7 +5,7 @@ import type { ClaimSettings } from '../settings/auth-config.ts';
 import { grantsOf } from './scopes.ts';
 import { type Claims, claimAt, refusedToken } from './token-claims.ts';
 
-/** Where issuers are known to put scopes. Only a refusal's advice looks in those that are not configured. */
+/** The claims in which issuers usually put scopes. Unless configured, they are read only for a refusal's advice. */
 const USUAL_SCOPE_CLAIMS = ['scope', 'scp', 'roles', 'permissions'];
 const USER_REFERENCE =
   /^(https?:\/\/\S+\/)?(Patient|RelatedPerson|Person|Practitioner|PractitionerRole|Device|Organization)\/([^/]+)$/;

@@ -5,7 +5,7 @@ import { isObject } from '../../fhir/json.ts';
 export type Claims = Readonly<Record<string, unknown>>;
 
 export const EXPIRED = 'The token has expired.';
-/** For `nbf`, from an issuer whose clock runs ahead. No such allowance is made for `exp`. */
+/** The leeway on `nbf`, for an issuer whose clock runs ahead. `exp` gets no leeway. */
 export const CLOCK_TOLERANCE_SECONDS = 5;
 
 export function refusedToken(message: string): LastnError {
@@ -16,7 +16,7 @@ export function refusedClaim(name: string, isMissing: boolean): LastnError {
   return refusedToken(`The token's "${name}" claim is ${isMissing ? 'missing' : 'not accepted'}.`);
 }
 
-/** The claim of that name, which may be a URL with dots in it, or else the one at a path such as `ext.patient`. */
+/** Returns the claim with this exact name, which may be a URL with dots, or else follows a path like `ext.patient`. */
 export function claimAt(claims: Claims, name: string): unknown {
   const step = (holder: unknown, key: string): unknown =>
     isObject(holder) && Object.hasOwn(holder, key) ? holder[key] : undefined;

@@ -26,7 +26,7 @@ export interface VerifiedCaller extends Caller {
 
 export interface TokenVerifier {
   /**
-   * Throws `unauthenticated`, or `unavailable` when the issuer cannot be asked. Repeating it is cheap, and notices a
+   * Throws `unauthenticated`, or `unavailable` when the issuer cannot be asked. A repeated call is cheap, and notices a
    * token that has expired or been withdrawn, so a stream calls it before each event.
    */
   verify(token: string | undefined): Promise<VerifiedCaller>;

@@ -24,7 +24,7 @@ export interface CopyCounts {
   deleted: number;
 }
 
-/** What a walk through a history remembers from page to page. */
+/** The resources that a history has shown as deleted, unclear or not followed, remembered from page to page. */
 export interface Withdrawn {
   add(sighting: Sighting): unknown;
   has(sighting: Sighting): boolean;
@@ -34,18 +34,18 @@ const ATTEMPTS = 20;
 const RECORDS_A_PAGE = 1000;
 const READS_A_COMMIT = 100;
 const MOST_REMEMBERED = 50_000;
-/** With this many subjects in a row that have no Patient, the source just keeps results without them. */
+/** After this many subjects in a row without a Patient, assume that the source has none for the rest either. */
 const MOST_ABSENT_SUBJECTS = 20;
 
 /**
- * The store as a copy of the source. Each write replaces only the record that it was decided from, so rounds,
- * a verification, and even a follower that has not yet noticed the end of its turn can all write at once.
+ * The store as a copy of the source. A write succeeds only if the record that it was decided from is unchanged, so
+ * rounds, a verification, and even a follower that has not yet noticed the end of its turn can all write at once.
  */
 export class Copy {
-  /** When the newest Observation that was taken was last updated. */
+  /** The latest update time of any Observation that was passed to `take`. */
   newestResult: number | undefined;
   private readonly decider: Decider;
-  /** Unclear entries that a read has settled, and subjects that were looked for. The overlap shows each many times. */
+  /** Unclear entries and missing subjects that were already read. The overlap of rounds shows each many times. */
   private readonly settled = new LRUCache<string, true>({ max: MOST_REMEMBERED });
   /** Patients that changed resources name: those that should be stored, and those that should be stored as merged. */
   private readonly mentioned = { subjects: new Set<string>(), retired: new Set<string>() };
@@ -61,7 +61,7 @@ export class Copy {
     this.decider = new Decider(new BulkLoader(store, { ...settings, baseUrls: source.baseUrls }), coverage);
   }
 
-  /** Resolves once all that is new in them is durable, to whether there was any. */
+  /** Stores what is new in the sightings. Resolves once that is durable, to whether anything was new. */
   async take(sightings: readonly Sighting[], evidence: Evidence, withdrawn?: Withdrawn): Promise<boolean> {
     let isNews = false;
     const entryOf = (sighting: Sighting): string | undefined =>
@@ -77,7 +77,8 @@ export class Copy {
     await this.write(unsettled, (open, records) =>
       open.map((sighting, i) => {
         const decision = this.decider.decide(sighting, records[i], evidence);
-        // The store keeps no trace of a delete or move of what it never held, though earlier versions may follow.
+        // The store keeps no trace of a delete or move of a resource that it never held. The history may go on to show
+        // earlier versions of that resource, which must not be stored.
         const superseded = (decision.change || decision.rejection) && withdrawn?.has(sighting);
         isNews ||= !!decision.change;
         if (decision.change || evidence.verifying) this.noteMentions(sighting);
@@ -113,14 +114,14 @@ export class Copy {
         subjects.delete(id);
       }
     }
-    // Reading one may add the next of a chain.
+    // Reading a retired Patient may add the next one in a chain of merges to this set.
     for (const id of retired) {
       if ((await this.survivorsOf([id])).length === 0) await read(id);
       retired.delete(id);
     }
   }
 
-  /** These Patients, and all that the stored records say they were merged with. */
+  /** Returns these Patients, and every Patient that the stored records say they were merged with. */
   async withLinked(patients: Iterable<string>): Promise<Set<string>> {
     const all = new Set(patients);
     for (let unread = [...all]; unread.length > 0; ) {
@@ -129,7 +130,7 @@ export class Copy {
     return all;
   }
 
-  /** Whom the stored records say that these Patients were merged into. */
+  /** Returns the Patients that these were merged into, according to the stored records. */
   async survivorsOf(patients: Iterable<string>): Promise<string[]> {
     return this.linksFrom([...patients], ['replaced-by']);
   }
@@ -151,7 +152,7 @@ export class Copy {
     );
   }
 
-  /** Patients who are followed by name are read by id anyway. */
+  /** Notes the Patients that a resource refers to. If only named patients are followed, they are read by id anyway. */
   private noteMentions(sighting: Sighting): void {
     if (this.coverage.patients || !sighting.resource) return;
     const subject = sighting.type === 'Observation' && patientOf(sighting);
@@ -162,7 +163,7 @@ export class Copy {
     for (const id of linksOf(sighting.resource, baseUrls, ['replaces'])) this.mentioned.retired.add(id);
   }
 
-  /** Makes the records of these resources what a read of the source says. */
+  /** Reads these resources from the source by id, and updates their records to match. */
   async reread(keys: readonly ResourceKey[], verifying?: boolean): Promise<void> {
     const readable = keys.filter(({ id }) => !isDigest(id));
     for (const some of chunksOf(readable, READS_A_COMMIT)) {
@@ -179,7 +180,7 @@ export class Copy {
     }
   }
 
-  /** All that is stored of a type, a page at a time. */
+  /** Yields all stored records of a type, a page at a time. */
   async *records(type: string): AsyncGenerator<ResourceRecord[]> {
     for (let afterId: string | undefined; ; ) {
       this.source.http.signal.throwIfAborted();
@@ -207,7 +208,7 @@ export class Copy {
     }
   }
 
-  /** Decides from the records as they are, and again for those that another write changed meanwhile. */
+  /** Decides and commits a change for each key, and retries the keys whose records another write changed meanwhile. */
   private async write<K extends ResourceKey>(
     keys: readonly K[],
     decide: (
@@ -220,7 +221,7 @@ export class Copy {
         throw new LastnError('conflict', 'Other writes kept changing the resources being copied.');
       const decided = await decide(open, await this.store.read(open, storeDeadline()));
       this.source.http.signal.throwIfAborted();
-      // Before the records: if the process dies in between, the same decisions are made again.
+      // Save rejections before records, so that the same decisions are made again if the process dies in between.
       await Promise.all(
         decided.flatMap(([sighting, { rejection }]) => {
           if (rejection === undefined) return [];
@@ -237,7 +238,7 @@ export class Copy {
   }
 }
 
-/** One sighting of each resource, apart from the resources whose sightings have no clear order. */
+/** Returns the newest sighting of each resource. A resource whose sightings have no clear order goes in `doubts`. */
 function newestOf(sightings: readonly Sighting[]): { newest: Sighting[]; doubts: ResourceKey[] } {
   const newest = new Map<string, Sighting>();
   const doubts = new Map<string, Sighting>();

@@ -8,7 +8,7 @@ import type { Sighting } from '../source/sighting.ts';
 export const DEFINITION = 'ObservationDefinition';
 export const COPIED_TYPES = ['Patient', 'Observation', DEFINITION] as const;
 
-/** Whose resource it is: the id of a Patient, or undefined. */
+/** Returns the id of the Patient that the resource belongs to, if there is one. */
 export function patientOf({ type, id, resource }: Sighting): string | undefined {
   return type === 'Patient' ? id : patientIn(codeOf(objectOf(resource?.subject)?.reference) ?? '');
 }
@@ -24,7 +24,7 @@ function patientIn(reference: string): string | undefined {
 /** Which of the source's resources belong in the copy. */
 export class Coverage {
   constructor(
-    /** Undefined for everyone. A Group's members change. */
+    /** The followed patients, or undefined if everyone is followed. It changes with a Group's members. */
     public patients: ReadonlySet<string> | undefined,
     private readonly categories: readonly string[] | undefined,
   ) {}
@@ -39,12 +39,12 @@ export class Coverage {
     });
   }
 
-  /** The same categories, of other patients. */
+  /** Returns a coverage with the same categories, for other patients. */
   of(patients: ReadonlySet<string>): Coverage {
     return new Coverage(patients, this.categories);
   }
 
-  /** Whether all of a part belongs. */
+  /** Whether everything in the part belongs in the copy. */
   includes({ type, patient, category }: ListingPart): boolean {
     if (type === DEFINITION) return true;
     return (
@@ -56,7 +56,7 @@ export class Coverage {
     return !this.patients || (id !== undefined && this.patients.has(id));
   }
 
-  /** False for a delete. */
+  /** Whether the sighted resource belongs in the copy. False for a delete. */
   wants(sighting: Sighting): boolean {
     const { type, resource } = sighting;
     if (!resource || type === DEFINITION) return !!resource;

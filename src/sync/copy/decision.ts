@@ -1,4 +1,4 @@
-// What one sighting means for the record of its resource. No I/O happens here.
+// Decides how one sighting changes the stored record of its resource. No I/O happens here.
 import { LastnError } from '../../fhir/errors.ts';
 import type { BulkLoader } from '../../service/writes/bulk-load.ts';
 import { deletionOf, type PreparedResource } from '../../service/writes/prepared-resource.ts';
@@ -8,18 +8,21 @@ import { type Coverage, DEFINITION } from './coverage.ts';
 import { compareStamps, type Held, heldBy, type Order, sourceVersionOf } from './stamps.ts';
 
 export interface Evidence {
-  /** A history also shows versions that are past. A read was made after the record was fetched, so it is no older. */
+  /**
+   * Where the sighting came from. A history also shows past versions. A read is made after the stored record was
+   * fetched, so it is no older than that record.
+   */
   readonly from: 'listing' | 'history' | 'read';
   /** A verification takes nothing as settled: it compares content, and lets the source go back to an older version. */
   readonly verifying?: boolean;
 }
 
 export interface CopyDecision {
-  /** Only a read of the resource can settle it. */
+  /** The sighting is not enough to decide, so the resource must be read from the source. */
   readonly doubt?: true;
   readonly change?: Change;
   readonly outcome?: 'created' | 'updated' | 'deleted';
-  /** Why the source's current version cannot be stored. Null where that has ceased to be so. */
+  /** Why the source's current version cannot be stored. Null clears an earlier rejection. */
   readonly rejection?: LastnError | null;
 }
 
@@ -67,7 +70,7 @@ export class Decider {
     const sourceVersion = sourceVersionOf({ stamp: sighting.stamp, rejected });
     const known = record?.sourceVersion === sourceVersion;
     if (rejected) {
-      // An earlier version goes too. The source has corrected or withdrawn it, and it must not pass for current.
+      // Remove any stored version too. The source has corrected or withdrawn it, so it must not pass for current.
       const change = known ? undefined : emptied(sighting, record, sourceVersion);
       return { change, outcome: record?.json ? 'deleted' : undefined, rejection: prepared };
     }
@@ -95,15 +98,15 @@ export class Decider {
 }
 
 function orderOf({ stamp, first }: Sighting, held: Held | undefined, { from }: Evidence): Order {
-  // A history's update of something that is not stored may have been undone by a version that it no longer shows.
+  // If a history updates a resource that is not stored, a version that it no longer shows may have undone the update.
   if (!held) return from === 'history' && !first ? 'unknown' : 'newer';
   const order = compareStamps(stamp, held.stamp);
-  // A listing shows what is current, so there a later time is enough.
+  // A listing shows only current versions, so a later time is enough to count as newer.
   const later = from === 'listing' && (stamp.time ?? -Infinity) > (held.stamp.time ?? Infinity);
   return order === 'unknown' && later ? 'newer' : order;
 }
 
-/** The record keeps a stamp, so that no earlier version brings the resource back. */
+/** The emptied record keeps a stamp, so that no earlier version brings the resource back. */
 function removal(sighting: Sighting, record: ResourceRecord | undefined, held: Held | undefined): CopyDecision {
   const { version, time } = sighting.stamp;
   const stamp = version === undefined && time === undefined ? (held?.stamp ?? {}) : sighting.stamp;

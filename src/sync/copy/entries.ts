@@ -18,7 +18,7 @@ export async function* entriesUnder(keyValues: KeyValueStore, prefix: string): A
   }
 }
 
-/** Undefined removes the entry. Returns whether that changed anything. */
+/** Sets an entry, or removes it if `value` is undefined. Returns whether that changed anything. */
 export async function setEntry(keyValues: KeyValueStore, key: string, value: string | undefined): Promise<boolean> {
   for (;;) {
     const current = await keyValues.get(key, storeDeadline());

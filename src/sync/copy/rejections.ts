@@ -8,7 +8,7 @@ import { entriesUnder, setEntry } from './entries.ts';
 
 export interface Rejection extends ResourceKey {
   readonly kind: ErrorKind;
-  /** It may quote the resource, so it is for an operator's terminal and not for a log. */
+  /** The cause may quote the resource, so it is for an operator's terminal and not for a log. */
   readonly cause: string;
   readonly patient: string | undefined;
 }
@@ -17,7 +17,7 @@ export interface Rejection extends ResourceKey {
 export class Rejections {
   constructor(
     private readonly keyValues: KeyValueStore,
-    /** Hears of each once, however often the source shows it. */
+    /** Called once for each rejection, however often the source shows the resource. */
     private readonly added: (rejection: Rejection) => void = () => {},
   ) {}
 

@@ -6,9 +6,9 @@ export type Order = 'newer' | 'older' | 'same' | 'unknown';
 const COUNTER = /^\d{1,15}$/;
 
 /**
- * How `a` stands to `b`. FHIR leaves `versionId` opaque, so it orders versions only where it is a number. The time
- * alone orders nothing, since a late commit has an early one. Where the two disagree, either may be right, since a
- * purged resource starts again at 1.
+ * Says whether `a` is newer or older than `b`. FHIR leaves `versionId` opaque, so it gives an order only if it is a
+ * number. The time alone gives no order, since a late commit carries an early time. If version and time disagree, the
+ * order is unknown, since a purged resource starts again at version 1.
  */
 export function compareStamps(a: Stamp, b: Stamp): Order {
   const byTime = a.time === undefined || b.time === undefined ? undefined : Math.sign(a.time - b.time);

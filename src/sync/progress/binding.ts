@@ -9,7 +9,7 @@ import { readState, type SavedState, swapState } from './saved-state.ts';
 
 const ANOTHER_STORE = 'Name an empty store with --data, or another database in LASTN_MONGODB_URL.';
 
-/** The store's state if it follows this source, and undefined if it is free to. Throws otherwise. */
+/** Returns the state if the store follows this source, or undefined if it is free to begin. Throws otherwise. */
 export async function checkStore(backend: Backend, url: string): Promise<SavedState | undefined> {
   const state = await readState(backend.keyValues);
   if (state && state.url !== url) {
@@ -19,14 +19,14 @@ export async function checkStore(backend: Backend, url: string): Promise<SavedSt
   return state;
 }
 
-/** From now on the store takes Patients and Observations from this source alone. */
+/** Ties the store to this source, after which it takes Patients and Observations from nowhere else. */
 export async function bindStore(backend: Backend, { url, intervalMs }: SourceSettings): Promise<void> {
   const state = { url, intervalMs };
   if (!(await swapState(backend.keyValues, undefined, state))) {
     await checkStore(backend, url);
     return;
   }
-  // A server on the same store goes on taking its clients' writes for a moment.
+  // A server on the same store accepts its clients' writes for a moment longer, so wait and check again.
   await sleep(WRITE_CHECK_MS);
   if (!(await holdsOthers(backend))) return;
   await swapState(backend.keyValues, state, undefined);

@@ -27,7 +27,7 @@ export class LoadedParts {
     return new LoadedParts(keyValues, entries);
   }
 
-  /** Those of which anything is stored. */
+  /** The parts whose load has begun, including those that are complete. */
   get begun(): ListingPart[] {
     return [...this.entries.values()].map(({ part }) => part);
   }
@@ -46,7 +46,7 @@ export class LoadedParts {
     this.entries.set(keyOf(part), { part, place });
   }
 
-  /** Has it loaded again from its start. */
+  /** Makes the part load again from its start. */
   async reset(part: ListingPart): Promise<void> {
     if (this.entries.has(keyOf(part))) await this.set(part, {});
   }

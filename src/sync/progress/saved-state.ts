@@ -8,28 +8,28 @@ export interface TurnHolder {
   /** Processes with the same value can look each other up by `pid`. */
   readonly machine: string;
   readonly pid: number;
-  /** Whether `lastn sync` may take the turn from it. */
+  /** Whether `lastn sync` may take the turn from this holder. */
   readonly lends: boolean;
-  /** Rises while it lives. */
+  /** A counter that the holder keeps raising while it is alive. */
   readonly beat: number;
 }
 
 /** The turn and the progress share one entry, so that a process that has lost the turn can save no progress. */
 export interface SavedState extends SourceState {
   readonly holder?: TurnHolder;
-  /** By the source's clock. All that was committed before this is stored, for the parts that are loaded. */
+  /** For the loaded parts, everything committed before this time is stored. The time is by the source's clock. */
   readonly since?: number;
   /** The Group whose members were last followed. */
   readonly group?: string;
   /** Patients who are followed only because they were merged with one who is. */
   readonly linked?: readonly string[];
-  /** When the last export began whose files are all stored, and how long that took. */
+  /** When the last export that was read in full began, and how long it took. */
   readonly lastExport?: { readonly beganAt: number; readonly tookMs: number };
   /** The source's history did not show what the first load found. */
   readonly emptyHistory?: boolean;
   /** Resources that are no longer followed may still be stored. */
   readonly removing?: boolean;
-  /** A load went on from a saved page, and no round has yet shown that the source stood still meanwhile. */
+  /** A load resumed from a saved page, and no round has yet shown that the source was unchanged meanwhile. */
   readonly paged?: boolean;
   /** When the last verification ended, or else the first load, and how long it took. */
   readonly lastListing?: { readonly endedAt: number; readonly tookMs: number };
@@ -40,7 +40,7 @@ export async function readState(keyValues: KeyValueStore): Promise<SavedState | 
   return text === undefined ? undefined : JSON.parse(text);
 }
 
-/** False if the state is no longer `from`, which must have come from `readState`. */
+/** Replaces the state. Returns false if it is no longer `from`, which must have come from `readState`. */
 export function swapState(
   keyValues: KeyValueStore,
   from: SavedState | undefined,

@@ -1,5 +1,5 @@
-// Among the processes of a store, one follows at a time. No clocks are compared: the holder keeps raising a number,
-// and another takes over once it has itself watched that number stand still.
+// Only one of a store's processes follows the source at a time: the one that holds the turn. No clocks are compared.
+// The holder keeps raising a counter, and another process takes over once it has watched that stand still for a lease.
 import { randomUUID } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { readlinkSync } from 'node:fs';
@@ -14,7 +14,7 @@ const BEATS_A_LEASE = 5;
 const LOOKS_A_LEASE = 15;
 
 export interface TurnRequest {
-  /** A server lends its turn, and a command that runs once borrows it. */
+  /** True for a server, which pauses its own syncing while a one-off command such as `lastn sync` takes the turn. */
   readonly lends: boolean;
   readonly signal: AbortSignal;
   /** Called once, if another process has the turn. */
@@ -41,8 +41,8 @@ export class Turn {
   }
 
   /**
-   * Waits for the turn. Time in which the store was slow to answer does not count against the holder, who could not
-   * reach it either, so a database's failover moves no turn.
+   * Waits for the turn. Time in which the store was slow to answer does not count against the holder, which could not
+   * reach it either. So a database failover does not make the holder lose its turn.
    */
   static async take(keyValues: KeyValueStore, request: TurnRequest): Promise<Turn> {
     const { lends, signal, leaseMs = LEASE_MS } = request;
@@ -91,7 +91,7 @@ export class Turn {
     return this.update((state) => ({ ...state, verifyOwed: Number(state.verifyOwed ?? 0) + 1 }));
   }
 
-  /** `owed` is what the state said when the verification began. A doubt that came later remains. */
+  /** Clears the owed verification, unless another doubt has arisen since. `owed` is `verifyOwed` from when it began. */
   settleVerification(owed: SavedState['verifyOwed']): Promise<void> {
     return this.update((state) => (state.verifyOwed === owed ? { ...state, verifyOwed: undefined } : state));
   }
@@ -102,7 +102,7 @@ export class Turn {
     await this.update((state) => ({ ...state, since: Math.min(state.since ?? time, time) }));
   }
 
-  /** Lets the next process begin at once. If the store cannot be told, that one waits out the lease. */
+  /** Lets the next process begin at once. If the store cannot be reached, that process waits out the lease. */
   async release(): Promise<void> {
     this.end();
     this.request.signal.removeEventListener('abort', this.end);
@@ -129,7 +129,7 @@ export class Turn {
     return saved;
   }
 
-  /** A store that fails ends no turn. Only the sight of another holder does. */
+  /** Keeps raising the counter. A store failure does not end the turn; only seeing that it is no longer ours does. */
   private async beat(): Promise<void> {
     const { signal } = this;
     while (!signal.aborted) {

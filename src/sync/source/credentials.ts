@@ -52,7 +52,7 @@ async function tokenIn(file: string): Promise<string> {
   throw unusable('must hold the token alone, without "Bearer" or spaces');
 }
 
-/** Two choices, since many issuers know no scope for ObservationDefinition. */
+/** Returns two scopes to try, with and without ObservationDefinition, since many issuers have no scope for it. */
 function usualScopes({ group }: SourceSettings, smart: JsonObject | undefined): string[] {
   const rights = listOf(smart?.capabilities).includes('permission-v2') ? 'rs' : 'read';
   const needed = ['Patient', 'Observation', ...(group ? ['Group'] : [])];
@@ -103,7 +103,7 @@ async function discoverEndpoint(http: SourceHttp, base: string, smart: JsonObjec
   );
 }
 
-/** Where SMART 1 put it. */
+/** Reads the token endpoint from a CapabilityStatement, where SMART 1 puts it. */
 function endpointIn(statement: JsonObject | undefined): string | undefined {
   const extensions = objectsOf(objectOf(objectOf(statement?.rest)?.security)?.extension);
   const uris = extensions.find(({ url }) => textOf(url)?.endsWith('/oauth-uris'));

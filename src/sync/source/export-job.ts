@@ -31,7 +31,7 @@ export interface Manifest {
 
 export const EXPORTED_TYPES = ['Patient', 'Observation'];
 const LONGEST_POLL_MS = 30_000;
-/** In a job's `X-Progress`, but not as a count, such as "0 failed" or "failed: 0". */
+/** Matches a failure in a job's `X-Progress` header, but not a count such as "0 failed" or "failed: 0". */
 const FAILED = /(?<!\d )\b(failed|cancell?ed|aborted)\b(?!\W{1,2}\d)/i;
 
 /** Asks the source to begin an export, and returns the job's status URL as the source wrote it. */
@@ -55,7 +55,7 @@ export async function startExport(source: Source): Promise<string> {
   }
 }
 
-/** Waits until the job is done. */
+/** Waits until the job is done, and returns its manifest. */
 export async function manifestOf(source: Source, statusUrl: string): Promise<Manifest> {
   const status = source.link(statusUrl, source.url(''));
   const pages = [await whenDone(source, status)];
@@ -65,7 +65,7 @@ export async function manifestOf(source: Source, statusUrl: string): Promise<Man
     if (next && !linked.has(next)) pages.push(await whenDone(source, source.link(next, status)));
     if (next) linked.add(next);
   }
-  // A file may be on any host. But one on the host by which the source knows itself is reached as the source is.
+  // A file may be on any host. If that is the source's internal host, the file is fetched through the configured URL.
   const ownOrigins = [withOnePort(statusUrl), ...source.baseUrls].map(
     (url) => (URL.canParse(url, status.href) ? new URL(url, status) : status).origin,
   );
@@ -119,7 +119,7 @@ async function whenDone(source: Source, url: URL): Promise<JsonObject> {
   }
 }
 
-/** Streams a file to `take`. One that is cut off is read again from its start. */
+/** Streams a file to `take`. A download that is cut off starts again from the beginning. */
 export function download(source: Source, file: ExportFile, take: (batch: Sighting[]) => Promise<void>): Promise<void> {
   const what = 'a request for a file of its export';
   const headers = { accept: 'application/fhir+ndjson' };
@@ -143,7 +143,7 @@ async function* sightingsIn(
   what: string,
 ): AsyncGenerator<{ sighting: Sighting; size: number }> {
   let read = 0;
-  // A broken line is a bad resource if another follows it, and a cut if none does.
+  // A broken line is a bad resource if another line follows it. If it is the last line, the file was cut off.
   let broken: Sighting | undefined;
   for await (const lines of chunks) {
     for (const { number, bytes } of lines) {

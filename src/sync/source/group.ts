@@ -40,7 +40,7 @@ async function membersOfGroup(source: Source, group: string): Promise<Members> {
   return patients;
 }
 
-/** Undefined where only the Group's export can tell who its members are. */
+/** Returns the ids of the Group's members, or undefined if only its export can tell who they are. */
 export async function knownMembers(source: Source, group: string): Promise<Set<string> | undefined> {
   const members = await membersOfGroup(source, group);
   if (source.settings.load === 'export') return members instanceof Set && members.size > 0 ? members : undefined;

@@ -13,10 +13,10 @@ export interface Tokens {
 
 export interface Ask {
   readonly url: URL;
-  /** For messages, so it holds no id: "a search for Patients". */
+  /** Names the request in messages, so it must hold no id: "a search for Patients". */
   readonly what: string;
   readonly headers?: Readonly<Record<string, string>>;
-  /** Then it gets none of the operator's headers either. */
+  /** Sends the request without the token, and without the operator's headers. */
   readonly withoutToken?: boolean;
   /** Only an export's files may redirect to another origin. */
   readonly mayLeaveOrigin?: boolean;
@@ -26,20 +26,20 @@ export interface Ask {
 }
 
 export interface SourceReply {
-  /** Where it came from, after any redirects. */
+  /** The URL that the reply came from, after any redirects. */
   readonly url: URL;
   readonly status: number;
   readonly headers: Headers;
-  /** How long the source may have worked on it. */
+  /** The time until the reply's headers arrived, which is the longest that the source can have worked on them. */
   readonly waitedMs: number;
   readonly chunks: AsyncIterable<Buffer>;
   text(): Promise<string>;
 }
 
 const ATTEMPTS = 6;
-/** After a 429. With these, the backoff outlasts a quota for each minute that the source does not announce. */
+/** The attempts after a 429. There are enough for the backoff to outlast an unannounced per-minute quota. */
 const THROTTLED_ATTEMPTS = 10;
-/** A header's shorter value, such as a tenant's number, is no secret and would be found all over a message. */
+/** A shorter header value, such as a tenant number, is no secret, and redacting it would garble messages. */
 const SHORTEST_SECRET = 4;
 const LONGEST_FIRST_BACKOFF_MS = 500;
 const MOST_REDIRECTS = 5;
@@ -103,7 +103,7 @@ export class SourceHttp {
       const text = (): Promise<string> => exchange.text(response, settings.maxDocumentBytes);
       return await read({ url: exchange.url, status, headers, waitedMs, chunks: exchange.chunks(response), text });
     } catch (error) {
-      // A source may repeat what it was sent.
+      // The source's error may echo the credentials that it was sent, so remove them.
       throw error instanceof SourceError ? error.without(secretsOf(settings, token)) : error;
     } finally {
       exchange.close();

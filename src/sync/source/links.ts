@@ -9,8 +9,8 @@ export function withOnePort(link: string): string {
 }
 
 /**
- * The URL to call for a link of the source's, which is always on the configured origin. Behind a proxy, a server's
- * links often name its internal host and path. `from` is the request that the link came from.
+ * Returns the URL to call for a link from the source. That URL is always on the configured origin, because behind a
+ * proxy a server's links often name its internal host and path. `from` is the request that the link came from.
  */
 export function rebase(written: string, from: URL, base: string, ownBase: string | undefined): URL {
   // The host is replaced anyway, so it need not be a valid one.

@@ -35,11 +35,11 @@ export const ROUNDING_MS = 1000;
  * understand with no results, so an empty answer counts only once the same kind of search has found something.
  */
 export class Lister {
-  /** Once the source has shown that it demands a category: those that it knows. */
+  /** The categories that the source accepts. Set once the source has shown that it demands a category. */
   private demanded: readonly string[] | undefined;
-  /** What may go before a patient's id in a search. One is left once it has found results. */
+  /** The prefixes to try before a patient's id in a search. Once one has found results, only that one is kept. */
   private prefixes: readonly string[] = ['', 'Patient/'];
-  /** For each type that it is known of, whether a search by `_lastUpdated` finds what it should. */
+  /** Whether a search by `_lastUpdated` finds what it should, for each type that has been tested. */
   private readonly timeWorks = new Map<string, boolean>();
 
   constructor(
@@ -86,7 +86,7 @@ export class Lister {
     try {
       return await search(undefined);
     } catch (error) {
-      // With a time in the search, that may be what was refused.
+      // If the search had a time, the source may have refused that and not the missing category.
       if (from.since !== undefined || !hasStatus(error, MALFORMED)) throw error;
       return this.byUsualCategories(search, error);
     }
@@ -114,7 +114,10 @@ export class Lister {
     return together(listings);
   }
 
-  /** Until that is known, it takes the newest resource that the question finds, and asks for it by its time. */
+  /**
+   * Whether a search by `_lastUpdated` works for the type. To find out, it takes the newest resource that the question
+   * finds, and searches for it by its time.
+   */
   private async mayAskByTime(question: PagingQuestion): Promise<boolean> {
     const { type, query } = question;
     const known = this.timeWorks.get(type);
@@ -124,7 +127,8 @@ export class Lister {
       (await pager.peek(question, { _count: '1', _sort: '-_lastUpdated' })) ??
       (await pager.peek(question, { _count: '1' }));
     const [sighting] = sample?.sightings ?? [];
-    // The search itself will meet the refusal. Where there is nothing, asking for everything costs no more.
+    // If the sample was refused, let the real search meet the refusal. If it was empty, search without a time, which
+    // then costs no more.
     if (!sighting) return !sample;
     if (query?.patient) this.prefixes = [query.patient.slice(0, query.patient.indexOf('/') + 1)];
     const since = (sighting.stamp.time ?? ROUNDING_MS) - ROUNDING_MS;

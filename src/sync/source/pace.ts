@@ -10,7 +10,7 @@ const EPOCH_SECONDS = 1e9;
 export class SourcePace {
   /** How many requests have gone out. */
   sent = 0;
-  /** When those of the last second went out. */
+  /** The times at which the requests of the last second went out. */
   private readonly recent: number[] = [];
   private heldUntil = 0;
 
@@ -49,7 +49,7 @@ export function spoken(milliseconds: number): string {
   return seconds < 7200 ? `${Math.round(seconds / 60)} minutes` : `${Math.round(seconds / 3600)} hours`;
 }
 
-/** How long a reply asks to be left alone: by `Retry-After`, or else until a spent quota is renewed. */
+/** How long a reply asks the client to wait: by `Retry-After`, or else until a spent quota is renewed. */
 export function waitAskedBy({ status, headers }: { status: number; headers: Headers }): number | undefined {
   const now = Date.parse(headers.get('date') ?? '') || Date.now();
   const waitUntil = (written: string | null | undefined): number[] => {
@@ -71,7 +71,7 @@ export function waitAskedBy({ status, headers }: { status: number; headers: Head
   );
   const spent = quotas.filter(({ isSpent }) => isSpent);
   if (spent.length > 0) return Math.max(...spent.map(({ wait }) => wait));
-  // What is left of a quota may be too little for this request. Which one that is, nothing says.
+  // No quota is spent, but one may have too little left for this request. Nothing says which, so wait for the soonest.
   if (quotas.length > 0) return Math.min(...quotas.map(({ wait }) => wait));
   return waitUntil(headers.get('ratelimit-reset') ?? headers.get('x-ratelimit-reset'))[0];
 }

@@ -10,17 +10,17 @@ import { SourceError } from './source-error.ts';
 export interface SourcePage {
   readonly sightings: readonly Sighting[];
   readonly next: string | undefined;
-  /** Of the whole listing. One that could be just the count of this page is left out. */
+  /** The total of the whole listing. Undefined if the stated total could be just the count of this page. */
   readonly total: number | undefined;
   /** The source says that it left something out, or an entry does not say which resource it is about. */
   readonly partial?: boolean;
-  /** How many entries it has, of whatever type. */
+  /** How many entries the page has, of whatever type. */
   readonly size: number;
-  /** By the source's clock, a time before the request reached it. */
+  /** A time on the source's clock from before the request reached the source. */
   readonly clock: number | undefined;
 }
 
-/** The codes of an OperationOutcome's warnings that say so. */
+/** The issue codes by which an OperationOutcome says that results were left out. */
 const PARTIAL = ['incomplete', 'too-costly', 'timeout', 'throttled'];
 
 const STUB = ['resourceType', 'id', 'meta'];
@@ -72,7 +72,7 @@ export async function readPage(reply: SourceReply, type: string, what: string): 
   };
 }
 
-/** Of a Bundle, or of an export's manifest. */
+/** Returns the `next` link of a Bundle or of an export's manifest. */
 export function nextLinkOf({ link }: JsonObject): string | undefined {
   return textOf(objectsOf(link).find(({ relation }) => relation === 'next')?.url);
 }
@@ -99,7 +99,7 @@ function entrySighting(type: string, entry: JsonObject, isHistory: boolean, faul
   return id === undefined ? undefined : { type, id: idOrDigest(id), stamp, unclear: !isDelete };
 }
 
-/** The text of each entry of a Bundle that is valid JSON. */
+/** Splits a Bundle's text, which must be valid JSON, into the text of each entry. */
 function entryTexts(text: string): string[] {
   const texts: string[] = [];
   let [depth, start, inEntries] = [0, 0, false];

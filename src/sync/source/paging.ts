@@ -8,11 +8,11 @@ import type { ListingWindow } from './windows.ts';
 /** How far a paged search has come. It is plain data, so that it can be saved. */
 export interface Bookmark {
   readonly next?: string;
-  /** By the source's clock. A resource stamped after this may have changed since it got its place in the pages. */
+  /** When the search began, by the source's clock. A resource stamped later may have changed since it was paged. */
   readonly began?: number;
-  /** All that was last updated before this has been seen. It holds only while the pages are in that order. */
+  /** Everything last updated before this time has been seen. Set only while the pages are in order of time. */
   readonly reached?: number;
-  /** The latest time so far, to check that order. */
+  /** The latest update time seen so far, which is used to check that the pages are in order. */
   readonly latest?: number;
   readonly unordered?: boolean;
 }
@@ -41,12 +41,12 @@ export function nameOf({ type, history }: PagingQuestion): string {
 }
 
 export class Pager {
-  /** For each kind of listing, the first of `choicesFor` that worked. */
+  /** For each kind of listing, the first options from `choicesFor` that the source accepted. */
   private readonly accepted = new Map<string, SourceQuery>();
 
   constructor(private readonly source: Source) {}
 
-  /** Without `options`, it uses the best that the source accepts. */
+  /** Yields each page of a listing. Without `options`, it uses the best options that the source accepts. */
   async *read(question: PagingQuestion, options?: SourceQuery, from: Bookmark = {}): AsyncGenerator<Step> {
     let bookmark = from;
     for (let [stalls, startsOver] = [0, false]; ; ) {
@@ -74,7 +74,7 @@ export class Pager {
     return this.accepted.get(nameOf(question)) ?? {};
   }
 
-  /** The first page alone. Undefined if the source declines these options. */
+  /** Fetches only the first page. Returns undefined if the source declines these options. */
   async peek(question: PagingQuestion, options: SourceQuery): Promise<SourcePage | undefined> {
     try {
       return await this.source.page(this.urlOf(question, options), question.type, nameOf(question));
@@ -108,7 +108,7 @@ export class Pager {
         }
         return;
       } catch (error) {
-        // `_total` is the least known of the options, and servers refuse it in any way.
+        // `_total` is the least widely supported option, and servers refuse it with all kinds of status.
         const refusals = options._total ? [...DECLINED, 500] : MALFORMED;
         if (answered || options === choices.at(-1) || !hasStatus(error, refusals)) throw error;
       }
@@ -139,6 +139,6 @@ function advance(before: Bookmark, page: SourcePage, sorted: boolean): Bookmark 
   const times = page.sightings.map(({ stamp }) => stamp.time ?? Number.NaN).filter((time) => !(time >= (began ?? 0)));
   const ordered = times.every((time, i) => time >= (times[i - 1] ?? before.latest ?? -Infinity));
   if (!sorted || !ordered || before.unordered) return { ...place, unordered: true };
-  // The page's first time and not its last, which a late commit could have moved far ahead.
+  // `reached` is the page's first time and not its last, which a late commit could have moved far ahead.
   return { ...place, reached: times[0] ?? before.reached, latest: times.at(-1) ?? before.latest };
 }

@@ -14,7 +14,7 @@ export function linksOf(
   });
 }
 
-/** What stands for a merged Patient whom the source no longer shows. */
+/** Builds a placeholder for a merged Patient that the source no longer shows. */
 export function retiredPatient(id: string, survivor: string): JsonObject {
   const link = [{ other: { reference: `Patient/${survivor}` }, type: 'replaced-by' }];
   return { resourceType: 'Patient', id, active: false, link };

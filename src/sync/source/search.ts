@@ -1,5 +1,5 @@
-// The one check of a listing, for searches and histories alike. A listing is whole if nothing fell between its pages
-// (tally.ts) and no limit cut off its end. Where either is in doubt, it is read again in another way.
+// Reads a search or a history, and checks that the listing is whole: nothing fell between its pages (tally.ts), and no
+// limit cut off its end. If either is in doubt, the listing is read again in another way.
 import type { ResourceKey } from '../../fhir/references.ts';
 import type { SourcePage } from './page.ts';
 import { type Bookmark, nameOf, Pager, type PagingQuestion } from './paging.ts';
@@ -10,7 +10,7 @@ import { Tally } from './tally.ts';
 import { divide, holds, type ListingWindow } from './windows.ts';
 
 export interface SourceListing {
-  /** False where no way of asking gave evidence that it is whole. */
+  /** False if no way of asking gave evidence that the listing is whole. */
   readonly whole: boolean;
 }
 
@@ -22,7 +22,10 @@ export interface SourceSearch extends PagingQuestion {
   };
 }
 
-/** A resource may come more than once. The pages of the first reading come with a bookmark, and later ones as `again`. */
+/**
+ * Receives each page. A resource may come more than once. Pages of the first reading come with a bookmark, and those of
+ * later readings have `again` set.
+ */
 export type Visit = (page: SourcePage & { readonly again?: boolean }, bookmark?: Bookmark) => Promise<void>;
 
 /**
@@ -35,7 +38,7 @@ type Doubt = 'skipped' | 'cut' | 'round' | 'unpaged';
 
 interface Finding {
   readonly doubt?: Doubt;
-  /** The listing was in order of time, so only what was last updated from this on can be missing. */
+  /** Set if the listing was in order of time, so that only resources updated from this time on can be missing. */
   readonly tail?: number;
   /** Asked for one entry, the source gave one and no sign of the others. */
   readonly cutsSilently?: boolean;
@@ -45,22 +48,24 @@ interface Finding {
 interface Course {
   readonly visit: Visit;
   readonly divides: boolean;
-  /** Those that are still to be listed, the earliest last. */
+  /** The windows that are still to be listed, as a stack with the earliest on top. */
   readonly windows: ListingWindow[];
   firstLength?: number;
   found: number;
-  /** The lengths of listings that were believed only because nothing showed a limit there. */
+  /** The lengths of listings that were accepted as whole only because nothing showed a limit at that length. */
   readonly believed: Set<number>;
 }
 
 const MOST_READINGS = 5;
 
-/** The source does not keep to the windows that it is asked for. */
+/** The source refuses or ignores the time windows that it is asked for. */
 class UnkeptWindow extends Error {}
 
 export class SourceSearcher {
   readonly pager: Pager;
-  /** For each kind of listing, the most entries seen in one page and in one listing. No limit is lower. */
+  /**
+   * For each kind of listing, the most entries seen in one page and in one listing. The source allows at least that.
+   */
   private readonly records = new Map<string, { page: number; listing: number }>();
   private readonly withoutReverse = new Set<string>();
 
@@ -96,7 +101,7 @@ export class SourceSearcher {
     return whole && !(found > firstLength && believed.has(firstLength));
   }
 
-  /** True if it is whole, or else has left that to smaller windows. */
+  /** Returns true if the listing is whole, or has been divided into smaller windows that are still to be listed. */
   private async list(request: SourceSearch, course: Course): Promise<boolean> {
     const tally = new Tally(request.history === true);
     try {
@@ -129,7 +134,7 @@ export class SourceSearcher {
     }
   }
 
-  /** One more reading, and what it leaves in doubt. */
+  /** Reads the listing once more, and returns what is still in doubt. */
   private async read(
     request: SourceSearch,
     options: SourceQuery | undefined,
@@ -200,7 +205,10 @@ export class SourceSearcher {
     return isRound(tally.reading.distinct) ? { doubt: 'round', tail } : {};
   }
 
-  /** For a source that gave no sign of more, even when asked for everything. `counted` is what it gave before. */
+  /**
+   * Decides whether the listing really ends at `length`, for a source that gave no sign of more even when asked without
+   * `_count`. `counted` is the length that it gave with `_count`.
+   */
   private async endsThere(
     request: SourceSearch,
     length: number,
@@ -210,16 +218,16 @@ export class SourceSearcher {
   ): Promise<boolean> {
     const count = await this.pager.peek(request, { _summary: 'count' });
     if (count?.size === 0 && count.total !== undefined) return count.total <= length;
-    // It dropped its limit along with `_count`, unless a higher one has taken its place.
+    // Without `_count` the source gave more, so its limit is gone. But a multiple of 500 may be a higher limit.
     if (length > counted) return length % 500 !== 0;
-    // A search can stand in for a history, so that gets no benefit of the doubt.
+    // A history gets no benefit of the doubt, because a search can be used instead.
     if (cutsSilently && request.history) return false;
     course.believed.add(length);
     const isLongest = [...this.records.values()].every(({ page }) => page <= length);
     return !isRound(length) && !(cutsSilently && isLongest && length >= 20 && (length % 10 === 0 || length % 25 === 0));
   }
 
-  /** Pages that end at other places, and every other time in the order of ids, which has no ties. */
+  /** Returns options that move the page boundaries. Every second reading also sorts by id, which has no ties. */
   private otherPages({ history }: SourceSearch, { reading }: Tally, readings: number): SourceQuery {
     const size = reading.largestPage || this.source.settings.pageSize;
     const _count = String(size > 2 ? size - 1 : size + 1);
@@ -240,7 +248,7 @@ function windowsFor(
   return divide(request, times, reading.largestPage, doubt !== 'skipped');
 }
 
-/** The numbers that people choose as limits. */
+/** Whether the length is a number that people choose as a limit. */
 function isRound(length: number): boolean {
   return length % 50 === 0 || (length >= 64 && Number.isInteger(Math.log2(length)));
 }

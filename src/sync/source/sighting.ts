@@ -17,11 +17,11 @@ export interface Sighting extends ResourceKey {
   readonly stamp: Stamp;
   /** Undefined where the source says that it is deleted. */
   readonly resource?: JsonObject;
-  /** A history says that this version created it. */
+  /** A history says that this version created the resource. */
   readonly first?: boolean;
-  /** Only a read can tell what became of it. */
+  /** The entry does not show what became of the resource, so only a read can tell. */
   readonly unclear?: boolean;
-  /** Why it cannot be stored, where reading it already showed that. */
+  /** Why the resource cannot be stored, if parsing it already showed that. */
   readonly fault?: LastnError;
 }
 
@@ -48,7 +48,7 @@ export function sightingOf(type: string, resource: JsonObject, fault?: LastnErro
   return { type, id, stamp, resource, fault: fault ?? invalid(cause) };
 }
 
-/** JSON with its decimals as written. Where only a lenient reading succeeds, it comes with the fault. */
+/** Parses JSON, keeping decimals as written. If only a lenient parse succeeds, `fault` is the strict parse's error. */
 export function readJson(text: string): { value: JsonObject | undefined; fault?: LastnError } {
   try {
     const value = parseJson(text);

@@ -27,7 +27,7 @@ export class SourceError extends LastnError {
     return new SourceError(`${this.message} ${advice}`, this.circumstances);
   }
 
-  /** The same failure, without these texts in the source's own words, and with those cut to a readable length. */
+  /** The same failure, with these secrets removed from its `detail`, which is also cut to a readable length. */
   without(secrets: readonly string[]): SourceError {
     const detail = secrets.reduce((text, secret) => text?.replaceAll(secret, '…'), this.circumstances.detail);
     return new SourceError(this.message, { ...this.circumstances, detail: detail?.slice(0, LONGEST_DETAIL) });

@@ -26,12 +26,12 @@ export class Source {
     readonly capabilities: Capabilities,
   ) {}
 
-  /** Throws what keeps the URL from being a FHIR server that we may ask. */
+  /** Reads the CapabilityStatement. Throws if the URL is not a FHIR server, or if the credentials are refused. */
   static async connect(settings: SourceSettings, pace: SourcePace, signal: AbortSignal): Promise<Source> {
     // The OAuth library takes a while to load, and an open source does not need it.
     const tokens = settings.credentials && (await (await import('./credentials.ts')).tokensFor(settings, pace, signal));
     const http = new SourceHttp(settings, tokens, pace, signal);
-    // Now, so that a refused client is not taken for a wrong URL.
+    // Get a token first, so that refused credentials are not reported as a wrong URL.
     if (tokens) await http.retrying({ attempts: 4 }, () => tokens.current());
     const ask = { url: new URL(`${settings.url}/metadata`), what: 'a request for metadata', attempts: 3 };
     try {
@@ -48,7 +48,7 @@ export class Source {
     }
   }
 
-  /** Whether exports are to be used and are all that it offers: it has no history, and no search for results. */
+  /** Whether the load is by export and the source offers nothing else: no history, and no search for Observations. */
   async onlyExports(): Promise<boolean> {
     if (this.settings.load !== 'export' || this.capabilities.hasHistory('Observation')) return false;
     try {
@@ -56,7 +56,7 @@ export class Source {
       return false;
     } catch (error) {
       if (!hasStatus(error, DECLINED)) throw error;
-      // Any other refusal may just mean that it wants a patient, and a Group has those.
+      // Any other refusal may just mean that the search needs a patient, which a Group can supply.
       return !this.settings.group || NOT_OFFERED.includes(error.circumstances.status);
     }
   }
@@ -75,7 +75,7 @@ export class Source {
     );
   }
 
-  /** References under these are local. */
+  /** References under these URLs are local. */
   get baseUrls(): string[] {
     return [...new Set([this.settings.url, this.capabilities.ownBase ?? this.settings.url])];
   }
@@ -90,7 +90,7 @@ export class Source {
     return rebase(link, from, this.settings.url, this.capabilities.ownBase);
   }
 
-  /** One resource as it stands now, as a page of one. It counts as deleted only on the source's own 404 or 410. */
+  /** Reads the current version of one resource. It counts as deleted only on the source's own 404 or 410. */
   async read({ type, id }: ResourceKey): Promise<{ sighting: Sighting; clock?: number }> {
     const what = `a read of one ${type}`;
     const read = async (reply: SourceReply): Promise<{ sighting: Sighting; clock?: number }> => {
@@ -109,7 +109,7 @@ export class Source {
       ) {
         return { sighting: sightingOf(type, retiredPatient(id, sighting.id)), clock: clockOf(reply) };
       }
-      // The status makes it a refusal of this one resource, which keeps no other patient waiting.
+      // Status 422 marks this as a refusal of one resource, so that work on other patients goes on.
       throw new SourceError(`The source answered ${what} with another resource.`, {
         status: 422,
         detail: `${type}/${id}`,
@@ -127,7 +127,7 @@ export class Source {
     }
   }
 
-  /** Its `next` is ready to be called. */
+  /** Fetches one page, and rewrites its `next` link to a URL that can be called. */
   async page(url: URL, type: string, what: string): Promise<SourcePage> {
     const page = await this.http.get({ url, what, headers: FRESH }, (reply) => readPage(reply, type, what));
     return { ...page, next: page.next && this.link(page.next, url).href };
@@ -144,9 +144,9 @@ export class Source {
       if (passed.has(place)) throw new SourceError(`The pages of ${what} lead in a circle.`);
       passed.add(place);
       coming = page.next ? this.page(new URL(page.next), type, what) : undefined;
-      // The caller may stop before it waits for this.
+      // The caller may stop before it awaits this page, which must not leave an unhandled rejection.
       coming?.catch(() => {});
-      // Lets the request leave before the caller takes the thread.
+      // Let the next request go out before the caller's work blocks the thread.
       await setImmediate();
       yield page;
     }

@@ -4,22 +4,22 @@ import { KeySet } from '../key-set.ts';
 import type { SourcePage } from './page.ts';
 import { idOrDigest, type Sighting } from './sighting.ts';
 
-/** A resource's mark is the last reading that had it, times this, plus its place in that reading. */
+/** A resource's mark in `seen` is `reading * PLACES + place`: the last reading that had it, and its position there. */
 const PLACES = 2 ** 32;
 
 /** One reading of a listing, from its first page to its last. */
 export class TallyReading {
   pages = 0;
-  /** Entries of whatever type, in all pages and in the largest. */
+  /** The number of entries, of whatever type, in all pages together and in the largest page. */
   length = 0;
   largestPage = 0;
   distinct = 0;
   repeats = 0;
-  /** Whether some page repeated entries other than by beginning with the end of the pages before it. */
+  /** Whether a page repeated entries in any way except by starting with the last entries of the pages before it. */
   jumbled = false;
-  /** How many of its resources the reading before it had too. */
+  /** How many of this reading's resources were also in the previous reading. */
   confirmed = 0;
-  /** How many that reading lacked, though they are not known to have come since. */
+  /** How many were missing from the previous reading, although they are not known to be new. */
   surprises = 0;
   leastTotal: number | undefined;
   /** The source itself says that it left something out. */
@@ -35,11 +35,11 @@ export class Tally {
   reading = new TallyReading();
   /** When each distinct resource was last updated, where the source says. */
   readonly times: number[] = [];
-  /** How many the listing had when its first page was made. */
+  /** The total that the source stated on the first page. */
   total: number | undefined;
-  /** How many of those have been seen. */
+  /** How many of the resources that `total` counts have been seen. */
   private known = 0;
-  /** By the source's clock. What is stamped from then on may have joined the listing after its first page. */
+  /** When the listing began, by the source's clock. Anything stamped since may have joined after the first page. */
   private began: number | undefined;
   private readonly seen = new KeySet();
   private readings = 1;
@@ -66,7 +66,7 @@ export class Tally {
     const { reading, isBlank } = this;
     if (isBlank) {
       this.total = page.total;
-      // A history begins with its newest entry, which is a finer mark than a clock that is read to the second.
+      // A history begins with its newest entry, whose time is more precise than a clock that is read to the second.
       const newest = this.isHistory ? page.sightings[0]?.stamp.time : undefined;
       this.began = newest === undefined ? page.clock : Math.max(newest + 1, page.clock ?? 0);
       this.isBlank = false;
@@ -100,7 +100,7 @@ export class Tally {
     }
   }
 
-  /** Whether it was there from the start, for all we know, and yet no reading had it. */
+  /** Whether no reading had this resource, although it seems to have existed when the listing began. */
   missed(sighting: Sighting): boolean {
     return !this.isRecent(sighting) && !this.seen.has(this.keyOf(sighting));
   }
@@ -125,7 +125,7 @@ export class Tally {
     return this.isHistory && !this.reading.jumbled && !this.reading.isShort;
   }
 
-  /** Begins another reading. One that broke off is no witness for the next. */
+  /** Begins another reading. If the current one broke off, the next is not compared with it. */
   again({ brokeOff = false } = {}): void {
     this.agreements = !brokeOff && this.agrees ? this.agreements + 1 : 0;
     this.previous = brokeOff ? undefined : this.reading;
@@ -137,7 +137,7 @@ export class Tally {
     this.seen.close();
   }
 
-  /** If all of the last reading is still there, no delete shifted its pages. */
+  /** Whether this reading matches the previous one. If so, no delete shifted the previous reading's pages. */
   private get agrees(): boolean {
     return this.reading.confirmed === this.previous?.distinct && this.reading.surprises === 0;
   }

@@ -1,20 +1,21 @@
-// Divides a listing by the time of the last update, into windows that each fit one page. One page cannot shift, and
-// one that has room to spare was not cut off.
+// Divides a listing by the time of the last update, into windows that each fit one page. A single page cannot shift
+// while it is read, and a page with room to spare was not cut off.
 
 /** From `since` up to but not including `until`, by the source's clock. */
 export interface ListingWindow {
   readonly since?: number;
   readonly until?: number;
-  /** How many resources the listing that was divided had in it. */
+  /** How many resources of the divided listing fell in this window. */
   readonly expected?: number;
 }
 
-/** Leaves room in a page for what the first reading missed. */
+/** The share of a page that a window should fill. The rest is room for what the first reading missed. */
 const FILL = 0.8;
 
 /**
- * The windows in order, given the times of the resources seen so far. Undefined where they cannot be told apart.
- * For a listing that may be `cut`, a single time is set apart too, so that what lies beyond it comes into view.
+ * Returns the windows in order, given the times of the resources seen so far, or undefined if the times cannot be
+ * divided. If the listing may be `cut` and all its times are equal, that time gets a window of its own, so that the
+ * resources before and after it can be listed.
  */
 export function divide(
   whole: ListingWindow,
@@ -28,7 +29,7 @@ export function divide(
     let end = tie + 1;
     while (sorted[end] === sorted[tie]) end++;
     if (tie > start && end - start > FILL * pageSize) {
-      // Between two times, so that it does not matter how the source rounds or which end it includes.
+      // Put the edge midway between two times, so that the source's rounding and inclusive ends do not matter.
       edges.push(Math.ceil(((sorted[tie - 1] as number) + (sorted[tie] as number)) / 2));
       start = tie;
     }

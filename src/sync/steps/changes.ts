@@ -6,21 +6,21 @@ import type { SourcePage } from '../source/page.ts';
 import { DECLINED, hasStatus, MALFORMED } from '../source/source-error.ts';
 import type { Refusals, Work } from './work.ts';
 
-/** What asking for changes brought to light, besides the changes. */
+/** What one pass of asking for changes found out, besides the changes themselves. */
 export interface Pass {
-  /** What was asked for: the changes at or after this time of the source's clock, or else everything. */
+  /** The pass asked for changes at or after this time of the source's clock. Undefined if it asked for everything. */
   readonly from: number | undefined;
-  /** How many it saw. */
+  /** How many changes the pass saw. */
   count: number;
-  /** By the source's clock, a time before any of its requests. */
+  /** A time on the source's clock from before any request of the pass. */
   clock: number | undefined;
-  /** The time of the latest change that it saw. Infinity for a change without a time. */
+  /** The time of the latest change that the pass saw. Infinity if a change had no time. */
   latest: number;
   readonly refusals: Refusals;
 }
 
 const INSTEAD = 'Searches are used instead, so only a verification finds deletes.';
-/** The first may have been for a missing category. */
+/** Refusals in a row after which `_lastUpdated` is given up. The first may have been for a missing category. */
 const REFUSALS_BELIEVED = 2;
 
 /** Asks the source for what has changed, in the best way that it really offers. */
@@ -28,7 +28,7 @@ export class Changes {
   private readonly withoutHistory = new Set<string>();
   /** Types whose history may have skipped entries. */
   private readonly distrusted = new Set<string>();
-  /** When each part was last read, so that a round which breaks off is followed by one that begins with the rest. */
+  /** When each part was last read. If a round breaks off, the next begins with the parts that it did not reach. */
   private readonly readAt = new Map<string, number>();
   /** For each type, how many passes in a row had `_lastUpdated` refused. */
   private readonly timeRefusals = new Map<string, number>();
@@ -77,7 +77,7 @@ export class Changes {
     return this.work.lister.searchesByTime(type) && (this.timeRefusals.get(type) ?? 0) < REFUSALS_BELIEVED;
   }
 
-  /** False if the source declines, or its history may not be whole. */
+  /** Stores the changes in a type's history. Returns false if the source declines, or the history may not be whole. */
   private async byHistory(type: string, time: number, pass: Pass): Promise<boolean> {
     const { lister, copy, reporter, turn } = this.work;
     const withdrawn = new KeySet();
@@ -130,7 +130,7 @@ export class Changes {
     await forEachAtOnce(loaded, (part) =>
       list(part).catch(async (error) => {
         if (!part.patient || !hasStatus(error, DECLINED)) throw error;
-        // The others move on, so this patient must be loaded anew.
+        // Later rounds will start after the changes that this patient missed, so the patient must be loaded again.
         await parts.reset(part);
         pass.refusals.set(part.patient, error.about(`Patient/${part.patient}`));
       }),

@@ -1,11 +1,11 @@
-// How long the source is left in peace between the steps that cost it most.
+// How long to wait between the steps that cost the source most.
 import { DAY, HOUR } from '../../fhir/dates.ts';
 import type { SourceSettings } from '../settings.ts';
 
 export const MINUTE_MS = 60_000;
-/** So that verifying or exporting takes a twentieth of the time at most. */
+/** Resting this many times as long as a verification or export took limits those to a twentieth of the time. */
 const REST_FACTOR = 20;
-/** So that rounds that read everything cost half a request a second. */
+/** Rounds that read everything are spaced by this much for each request, so they average half a request a second. */
 const MS_A_REQUEST = 2000;
 /** Where rounds read everything, a verification costs as much as one of them. */
 const ROUNDS_A_VERIFICATION = 3;

@@ -27,7 +27,7 @@ interface Job {
   readonly statusUrl: string;
   /** How many of the manifest's files are stored. */
   readonly stored: number;
-  /** A digest of what was followed when it began. */
+  /** A digest of what was being followed when the job began. */
   readonly scope?: string;
   readonly beganAt?: number;
 }
@@ -50,11 +50,11 @@ export async function saveJob(keyValues: KeyValueStore, job: Job | undefined): P
 
 /** The exports of one turn. */
 export class Exports {
-  /** From the last export of a Group that does not list them. */
+  /** The members of a Group that does not list them, as its last export showed them. */
   members: Set<string> | undefined;
   /** Why the last export is no evidence of who the members are, or of what the source holds. */
   doubt: SourceError | undefined;
-  /** Saved once the members are followed. */
+  /** When the last export began and how long it took. It goes into the saved state once its members are followed. */
   last: { readonly beganAt: number; readonly tookMs: number } | undefined;
   private failedJobs = 0;
   private givenUp: { readonly error: SourceError; readonly until: number } | undefined;
@@ -64,7 +64,7 @@ export class Exports {
     this.last = group === work.source.settings.group ? lastExport : undefined;
   }
 
-  /** The first load of what is known to be followed. Whatever the export leaves in doubt is then loaded by search. */
+  /** Makes the first load by export, when it is known whom to follow. What that leaves in doubt is loaded by search. */
   async load(): Promise<void> {
     const { copy, parts, reporter } = this.work;
     const covered = copy.coverage.parts(...EXPORTED_TYPES);
@@ -85,13 +85,13 @@ export class Exports {
     await this.markLoaded(exported, copy.coverage.of(exported.patients).parts(...EXPORTED_TYPES));
   }
 
-  /** Finds who has joined or left such a Group. It stores nothing, so it can run beside the rounds. */
+  /** Finds who has joined or left a Group that lists no members. It stores nothing, so it can run beside the rounds. */
   async findMembers(): Promise<void> {
     await this.runWhole(undefined);
     if (this.doubt) throw this.doubt;
   }
 
-  /** Makes the copy what a new export holds, for a source that answers neither searches nor reads. */
+  /** Makes the copy match a new export, for a source that answers neither searches nor reads. */
   async replaceAll(): Promise<void> {
     const { copy, parts } = this.work;
     const [began, listed] = [Date.now(), new KeySet()];
@@ -118,7 +118,7 @@ export class Exports {
     }
   }
 
-  /** Reads every file of an export. With `take`, each patient is followed from the first sight of them. */
+  /** Reads every file of an export. With `take`, each patient is followed as soon as the export shows them. */
   private async runWhole(
     take: ((batch: Sighting[]) => Promise<unknown>) | undefined,
     listed?: KeySet,
@@ -128,7 +128,7 @@ export class Exports {
     const followed = new Set<string>();
     if (take && group) {
       copy.coverage.patients = followed;
-      // If this export breaks off, the next may be without some whom it has stored.
+      // If this export breaks off, the next may lack some patients that this one stored, and those must be removed.
       await turn.save({ removing: true });
     }
     const admit = async (batch: Sighting[]): Promise<void> => {
@@ -153,7 +153,7 @@ export class Exports {
       reporter.warn(`The export ${doubt ?? 'has no time'}, so everything is also read by search.`);
       return;
     }
-    // A crash from here on leaves the unmarked parts to a search, as it does a member whom the export left out.
+    // After a crash from here on, a search loads the unmarked parts. It also loads any member that the export left out.
     await turn.lowerSince(manifest.transactionTime);
     const shown = covered.filter(({ patient }) => !patient || !counts || patients.has(patient));
     await forEachAtOnce(shown, (part) => parts.set(part, 'loaded'));
@@ -177,7 +177,7 @@ export class Exports {
     return undefined;
   }
 
-  /** Throws what the third job failed with, and then starts no other for an hour. */
+  /** Runs an export, or resumes the saved one. After three failed jobs it throws, and starts no other for an hour. */
   private async run(
     followed: unknown,
     take: (batch: Sighting[]) => Promise<unknown>,

@@ -30,7 +30,7 @@ export function checkPatients(source: Source, patients: readonly string[]): Prom
   });
 }
 
-/** Searches for one patient's results, or else for everything. True if the source demands a category. */
+/** Tries a search for one patient's results, or else for everyone's. Returns true if the source demands a category. */
 export async function trySearches(source: Source, patient: string | undefined): Promise<boolean> {
   const [named] = source.settings.categories ?? [];
   const search = (type: string, category?: string): Promise<unknown> => {

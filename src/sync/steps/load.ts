@@ -1,4 +1,4 @@
-// The load by search, of every part that is not yet loaded: all at first, and later those of patients who join.
+// Loads by search every part that is not yet loaded: all parts at first, and later those of patients who join.
 import { forEachAtOnce, Pipeline } from '../concurrency.ts';
 import { Coverage, DEFINITION, patientOf } from '../copy/coverage.ts';
 import { heldBy } from '../copy/stamps.ts';
@@ -24,7 +24,7 @@ export async function load(work: Work): Promise<Refusals> {
         await loadPart(work, part, counted);
       } catch (error) {
         if (!hasStatus(error, DECLINED) || !(part.patient || part.type === DEFINITION)) throw error;
-        // Rounds will move on without it, so what it has read so far cannot be built on.
+        // Rounds will move on without this part, so its load must later start again from the beginning.
         await parts.reset(part);
         if (part.patient) return void refusals.set(part.patient, error.about(`Patient/${part.patient}`));
         types.delete(DEFINITION);
@@ -72,7 +72,7 @@ async function loadPart(work: Work, part: ListingPart, counted: (more: number) =
       status: 422,
     });
   }
-  // What shifted the pages may have been a delete of something that is now stored.
+  // If the pages shifted, the cause may have been a delete of a resource that is already stored.
   if (!listing.whole || (wasSkipped && !source.capabilities.hasHistory(part.type))) await turn.oweVerification();
   await parts.set(part, 'loaded');
 }

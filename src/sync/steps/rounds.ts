@@ -13,9 +13,9 @@ import type { Refusals, Work } from './work.ts';
 
 /** With more changes than this in the overlap, reading them again would hold up new ones. */
 const MANY_CHANGES = 200;
-/** So that reading a busy overlap again takes a fifth of the time at most. */
+/** Resting this many times as long as it took to reread a busy overlap limits that to a fifth of the time. */
 const OVERLAP_REST_FACTOR = 4;
-/** Enough for an ordinary write to commit. */
+/** The overlap of a prompt round. It is long enough for an ordinary write to commit. */
 const SHORT_OVERLAP_MS = 1000;
 
 /** The rounds and verifications of one turn, and what each adds to the saved progress. */
@@ -28,16 +28,16 @@ export class Rounds {
   exportsOnly: boolean | undefined;
   /** The Group does not list its members. */
   private exportsMembers = false;
-  /** The export that named those who are followed now. */
+  /** The export that the currently followed members came from. */
   private exportOfMembers: SavedState['lastExport'];
-  /** What has been said once and need not be said again. */
+  /** The messages, and the ids of refused patients, that have been reported and are not reported again. */
   private readonly said = new Set<string>();
   /** By the source's clock, when the last round began. The saved `since` lags behind it while the source is busy. */
   private recent: number | undefined;
   private busy = true;
   private rereading: Promise<void> | undefined;
   private rereadAt = 0;
-  /** After a verification that failed, or that left another one owed. */
+  /** The earliest time for the next verification, after one that failed or left another owed. */
   private retryAt = 0;
 
   constructor(private readonly work: Work) {
@@ -125,7 +125,7 @@ export class Rounds {
     if (isFirst && isWhole) reporter.note('The first load is complete.');
   }
 
-  /** Those of the settings or the Group, and undefined for everyone. */
+  /** Returns the patients that the settings or the Group name, or undefined if everyone is followed. */
   private async namedPatients(): Promise<ReadonlySet<string> | undefined> {
     const { source, parts, turn } = this.work;
     const { group, patients } = source.settings;
@@ -148,7 +148,10 @@ export class Rounds {
     return !!named && [...(await copy.withLinked(named))].some((id) => !copy.coverage.hasPatient(id));
   }
 
-  /** A source may refuse to search under a record that was merged away, and that must not stop the copy for good. */
+  /**
+   * Returns the first refusal that matters. A source may refuse to search under a record that was merged away, and that
+   * must not stop the copy for good, so such a refusal is only a warning.
+   */
   private async firstOf(refusals: Refusals): Promise<SourceError | undefined> {
     const { copy, turn, reporter } = this.work;
     for (const [patient, refusal] of refusals) {
@@ -187,7 +190,7 @@ export class Rounds {
     if (this.said.size < this.said.add(message).size) this.work.reporter.note(message);
   }
 
-  /** Resolves once nothing goes on beside the rounds. */
+  /** Resolves once any background rereading of the overlap has ended. */
   async idle(): Promise<void> {
     await this.rereading;
   }
@@ -221,7 +224,10 @@ export class Rounds {
     return this.exportsMembers && Date.now() >= beganAt + tookMs + restAfter(this.work.source.settings, tookMs, HOUR);
   }
 
-  /** One that is `asked` for also finds a Group's members anew, however recent its last export. */
+  /**
+   * Runs a verification. If the operator `asked` for it, it also exports the members of a Group that does not list
+   * them, unless this turn has already done so.
+   */
   async verify({ asked = false } = {}): Promise<void> {
     const { turn, source } = this.work;
     const began = Date.now();
@@ -255,7 +261,7 @@ export class Rounds {
     try {
       await this.exports.findMembers();
     } catch (error) {
-      // Someone may have joined.
+      // Someone may have joined the Group unnoticed, so the copy must not count as fresh.
       if (error instanceof SourceError) await this.work.turn.oweVerification();
       throw error;
     }

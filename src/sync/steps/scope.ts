@@ -1,4 +1,4 @@
-// Keeps what is stored in step with whom and what the settings and the Group say to follow.
+// Keeps the store in step with the patients and categories that the settings and the Group say to follow.
 import { forEachAtOnce } from '../concurrency.ts';
 import { COPIED_TYPES, type Coverage } from '../copy/coverage.ts';
 import { keyOf } from '../progress/loaded-parts.ts';
@@ -36,7 +36,7 @@ export async function settleScope(work: Work, named: ReadonlySet<string> | undef
   }
   coverage.patients = members;
   const linked = [...(members ?? [])].filter((id) => !named?.has(id));
-  // Those who leave stay on record until their parts are forgotten.
+  // Linked patients who are no longer followed stay in the saved state until their parts are forgotten.
   const known = new Set(turn.state.linked);
   if (linked.some((id) => !known.has(id))) await turn.save({ linked: [...new Set([...known, ...linked])] });
 
@@ -45,7 +45,7 @@ export async function settleScope(work: Work, named: ReadonlySet<string> | undef
   const past = begun.filter((part) => !current.has(keyOf(part)));
   const removing = turn.state.removing || past.some((part) => !coverage.includes(part));
   if (removing || group !== turn.state.group) await turn.save({ removing, group });
-  // A part that a wider one replaces stays on record until that has begun, so that narrowing is always noticed.
+  // Record the new parts before forgetting those that they replace, so that a later narrowing is always noticed.
   const unloaded = covered.filter((part) => !parts.has(part));
   if (past.length > 0) await forEachAtOnce(unloaded, (part) => parts.set(part, parts.bookmarkOf(part) ?? {}));
   await forEachAtOnce(past, (part) => parts.forget(part));

@@ -14,7 +14,7 @@ export async function verify(work: Work): Promise<void> {
   let unlisted: KeySet | undefined;
   try {
     const began = Date.now();
-    // A patient whom the source refuses is not loaded, and nothing of theirs is judged.
+    // A patient whom the source refuses is not loaded, so their resources are neither compared nor deleted.
     const all = copy.coverage.parts(...types);
     const unjudged = new Set(all.flatMap((part) => (!parts.has(part) && part.patient) || []));
     const doubtful: ListingPart[] = [];
@@ -42,7 +42,10 @@ export async function verify(work: Work): Promise<void> {
   }
 }
 
-/** What is stored or rejected and was not listed. `gone` counts the stored ones. The caller closes the set. */
+/**
+ * Returns the stored or rejected resources that were not listed. `gone` counts the stored ones among them. The caller
+ * must close `unlisted`.
+ */
 export async function unlistedOf(
   { copy, types }: Work,
   listed: KeySet,
@@ -87,7 +90,7 @@ function mayBeIncomplete({ type, patient }: ListingPart): SourceError {
   );
 }
 
-/** True if the listing was whole. */
+/** Lists a part and mends the records that differ. Returns true if the listing was whole. */
 async function compare({ lister, copy, reporter }: Work, part: ListingPart, listed: KeySet): Promise<boolean> {
   const pipeline = new Pipeline();
   const { whole } = await lister

@@ -16,13 +16,13 @@ export interface Work {
   readonly parts: LoadedParts;
   readonly keyValues: KeyValueStore;
   readonly reporter: Reporter;
-  /** Those that are copied. ObservationDefinition is left out where the source does not give it. */
+  /** The resource types that are copied. ObservationDefinition is left out if the source does not give it. */
   readonly types: Set<string>;
   /** The operator has agreed to the removal of much that is stored. */
   readonly allowDeletes: boolean;
 }
 
-/** By id, the patients whom the source refuses. They keep nobody else from being followed. */
+/** The source's refusal for each patient id. A refused patient does not keep the others from being followed. */
 export type Refusals = Map<string, SourceError>;
 
 export const ALLOW_DELETES = 'If that is meant, run `lastn sync --verify --allow-deletes` with the same settings.';
