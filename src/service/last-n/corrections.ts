@@ -108,15 +108,9 @@ export function replacementsAmong(found: readonly FoundReport[], umbrellas: read
   // A write between two searches can put an Observation in both.
   const reports = [...new Map(found.map((report) => [report.id, report])).values()];
   const replacers = new Map<string, FoundReport[]>();
-  const byResult = new Map<string, FoundReport[]>();
-  for (const report of reports) {
-    for (const id of report.replaces) addTo(replacers, id, report);
-    // The same codings, and the same text where only that says which test it is.
-    const test = `${report.code.normalized} ${identityOf(report.code, umbrellas)}`;
-    for (const identifier of report.identifiers) addTo(byResult, `${report.time} ${identifier} ${test}`, report);
-  }
-  for (const sharing of byResult.values()) {
-    for (const stages of sharing.length > 1 ? resultsAmong(sharing) : []) {
+  for (const report of reports) for (const id of report.replaces) addTo(replacers, id, report);
+  for (const sharing of sharingIdentifier(reports, umbrellas)) {
+    for (const stages of resultsAmong(sharing)) {
       const last = lastReports(stages);
       for (const earlier of stages) if (last[0] && !last.includes(earlier)) addTo(replacers, earlier.id, last[0]);
     }
@@ -131,6 +125,22 @@ export function replacementsAmong(found: readonly FoundReport[], umbrellas: read
   return replacements;
 }
 
+/** Each list has two or more reports of one test, at one time, with one identifier. */
+function* sharingIdentifier(reports: readonly FoundReport[], umbrellas: readonly string[]): Iterable<FoundReport[]> {
+  // One test has the same codings, and the same text where only the text says which test it is.
+  const tests = groupBy(
+    groupBy(reports, ({ code }) => code),
+    ([first]) => first && `${first.code.normalized} ${identityOf(first.code, umbrellas)}`,
+  );
+  for (const atOneTime of tests.flatMap((ofTest) => groupBy(ofTest.flat(), ({ time }) => time))) {
+    if (atOneTime.length < 2) continue;
+    const byIdentifier = new Map<string, FoundReport[]>();
+    for (const report of atOneTime)
+      for (const identifier of report.identifiers) addTo(byIdentifier, identifier, report);
+    for (const sharing of byIdentifier.values()) if (sharing.length > 1) yield sharing;
+  }
+}
+
 function leadsTo(replacers: ReadonlyMap<string, readonly FoundReport[]>, from: string, to: string): boolean {
   const reached = new Set([from]);
   // A set's iteration also reaches what is added on the way.
@@ -138,27 +148,36 @@ function leadsTo(replacers: ReadonlyMap<string, readonly FoundReport[]>, from: s
   return reached.has(to);
 }
 
-/** One identifier may be an order's. What its reports say of their specimen, site and name then tells them apart. */
-function resultsAmong(sharing: readonly FoundReport[]): (readonly FoundReport[])[] {
-  const differ = (reports: readonly FoundReport[], by: (report: FoundReport) => string | undefined): boolean =>
-    new Set(reports.flatMap((report) => by(report) ?? [])).size > 1;
-  const ofNames: ((report: FoundReport) => string | undefined)[] = [
-    ({ code }) => nameKey(code.concept.text),
-    ({ code }) => (code.concept.text === undefined ? nameKey(code.name) : undefined),
-  ];
-  const ofOrigin: typeof ofNames = [
-    ({ specimen }) => specimen,
-    ({ code }) => code.site?.key,
-    ({ code }) => code.site?.side,
-  ];
-  let results = [sharing];
-  for (const by of [...ofOrigin, ...ofNames]) {
-    // Names alone do not split, so equal values under two names are still one result.
-    const splits = (reports: readonly FoundReport[]): boolean =>
-      differ(reports, by) && (ofOrigin.includes(by) || differ(reports, ({ value }) => value));
-    results = results.flatMap((reports) => (splits(reports) ? groupBy(reports, by) : [reports]));
-  }
-  return results;
+type Detail = (report: FoundReport) => string | undefined;
+
+const ORIGINS: readonly Detail[] = [
+  ({ specimen }) => specimen,
+  ({ code }) => code.site?.key,
+  ({ code }) => code.site?.side,
+];
+const NAMES: readonly Detail[] = [
+  ({ code }) => nameKey(code.concept.text),
+  ({ code }) => (code.concept.text === undefined ? nameKey(code.name) : undefined),
+];
+
+/** Whether two of the reports state this detail, and not alike. */
+function differ(reports: readonly FoundReport[], detailOf: Detail): boolean {
+  let stated: string | undefined;
+  return reports.some((report) => {
+    const detail = detailOf(report);
+    stated ??= detail;
+    return detail !== undefined && detail !== stated;
+  });
+}
+
+/** An identifier may name a whole order. Its reports are then told apart by their specimen, site and name. */
+function resultsAmong(sharing: readonly FoundReport[], details = [...ORIGINS, ...NAMES]): (readonly FoundReport[])[] {
+  // Names alone do not split, so equal values under two names are still one result.
+  const first = details.findIndex(
+    (by) => differ(sharing, by) && (ORIGINS.includes(by) || differ(sharing, ({ value }) => value)),
+  );
+  const by = details[first];
+  return by ? groupBy(sharing, by).flatMap((some) => resultsAmong(some, details.slice(first + 1))) : [sharing];
 }
 
 /** Those of one result's reports that stand. It is all of them where their order is unclear. */

@@ -1,6 +1,6 @@
 import { codeOfLabel } from '../../fhir/codes.ts';
 import { at, invalid } from '../../fhir/errors.ts';
-import { ALWAYS, allOf, anyOf, type Condition, NEVER, not } from '../../fhir/search/condition.ts';
+import { allOf, anyOf, type Condition, NEVER, not } from '../../fhir/search/condition.ts';
 import { type Criterion, parseCriteria } from '../../fhir/search/criteria.ts';
 import { parseToken, type TokenValue } from '../../fhir/search/values.ts';
 import type { Equivalences } from '../../fhir/terminology/equivalences.ts';
@@ -38,7 +38,6 @@ interface Start {
   /** Those that have one themselves. */
   readonly panels: Condition;
   readonly counted: Counted;
-  readonly plain: SelectedSeries[];
 }
 
 /** `$stats`: all the values of each Observation with one of the codes, and each component with one of them. */
@@ -53,34 +52,22 @@ export async function codeStatistics(
   const window = parseWindow(options, context.now);
   const filter = await context.condition(options.criteria);
   const steps = new Steps(context.deadline);
-  const readOf = (records: readonly string[], condition: Condition): Promise<SelectedSeries[]> =>
-    readSeries(context, records, allOf([condition, within(window)]), { ...options, steps });
   const start = async ({ records, equivalences }: Basis): Promise<Start> => {
     const allowed = searchableAcross(context.access, records);
     const having = (name: string): Condition =>
       allOf([equivalences.widen(allOf([parseCriteria([{ name, values: codes }], context), filter])), allowed]);
     // Each member counts by its own time, so a panel outside the window is followed too.
     const [matching, panels] = [having('combo-code'), having('code')];
-    // Most selections have no member or stage to set apart, so their series do not wait to learn that.
-    const [counted, plain] = await Promise.all([
-      findCounted(context, records, { matching, panels }),
-      readOf(records, matching),
-    ]);
-    return { matching, panels, counted, plain };
+    return { matching, panels, counted: await findCounted(context, records, { matching, panels }) };
   };
 
   const whose = { merged: options.merged, readsAlong: false };
-  const [{ matching, panels, counted, plain }, { records, equivalences }] = await readOnBasis(
-    context,
-    subject,
-    whose,
-    start,
-  );
-  const read = (condition: Condition): Promise<SelectedSeries[]> => readOf(records, condition);
+  const [{ matching, panels, counted }, { records, equivalences }] = await readOnBasis(context, subject, whose, start);
+  const read = (condition: Condition): Promise<SelectedSeries[]> =>
+    readSeries(context, records, allOf([condition, within(window)]), { ...options, steps });
   const members = counted.membersOf(counted.panels);
-  const rest = allOf([counted.standing, not(members)]);
   const [direct, ofMembers] = await Promise.all([
-    rest === ALWAYS ? plain : read(allOf([matching, rest])),
+    read(allOf([matching, counted.standing, not(members)])),
     read(members),
   ]);
   const asked = direct.filter((each) =>

@@ -1,11 +1,11 @@
 import { addTo } from '../../fhir/collections.ts';
-import { ALWAYS, allOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
+import { allOf, type Condition, NEVER, not, oneOf } from '../../fhir/search/condition.ts';
 import type { CodeGroup, GroupedQuery } from '../last-n/code-group.ts';
 import { findCrowded } from '../last-n/crowded-codes.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findCounted } from './members.ts';
 import type { FigureOptions } from './options.ts';
-import type { SelectedSeries } from './selected-series.ts';
+import { FEW_VALUES, type SelectedSeries } from './selected-series.ts';
 import { readSeries } from './series-reader.ts';
 import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
@@ -27,30 +27,25 @@ export async function groupStatistics(
   const condition = rules.selections[0]?.condition ?? NEVER;
   const window = parseWindow(options, context.now);
   const steps = new Steps(context.deadline);
-  const read = (selected: Condition): Promise<SelectedSeries[]> =>
-    readSeries(context, records, allOf([selected, within(window)]), { ...options, steps });
+  const read = (selected: Condition, expected?: number): Promise<SelectedSeries[]> =>
+    readSeries(context, records, allOf([selected, within(window)]), { ...options, steps, expected });
   const byGroup = <T>(items: readonly T[], labelOf: (item: T) => string): Map<CodeGroup | undefined, T[]> => {
     const sorted = new Map<CodeGroup | undefined, T[]>();
     for (const item of items) addTo(sorted, query.groupOfLabel(labelOf(item)), item);
     return sorted;
   };
 
-  const chosen = options.over === 'returned' ? allOf([returned(groups), condition]) : condition;
-  // Most selections have no stage to leave out, so their series do not wait to learn that.
-  const [counted, unstaged] = await Promise.all([
-    findCounted(context, records, { matching: condition, panels: chosen }),
-    read(chosen),
-  ]);
+  const returned = options.over === 'returned' ? groups.flatMap(({ hits }) => hits.map(({ id }) => id)) : undefined;
+  const chosen = returned ? allOf([oneOf('id', returned), condition]) : condition;
+  const counted = await findCounted(context, records, { matching: condition, panels: chosen });
   const own = allOf([chosen, counted.standing]);
   const panels = byGroup(counted.panels, ({ label }) => label);
 
   // A member belongs to its own group and to its panel's, so each group's members are read apart from the rest.
   const readMembers = (group: CodeGroup): Promise<SelectedSeries[]> =>
     read(allOf([counted.membersOf(panels.get(group) ?? []), not(allOf([own, labelsOf(group)]))]));
-  const [all, ...ofMembers] = await Promise.all([
-    counted.standing === ALWAYS ? unstaged : read(own),
-    ...groups.map(readMembers),
-  ]);
+  const few = returned && returned.length <= FEW_VALUES * groups.length ? returned.length : undefined;
+  const [all, ...ofMembers] = await Promise.all([read(own, few), ...groups.map(readMembers)]);
 
   const ofGroups = byGroup(all, ({ series }) => series.observation);
   // The filters that chose a panel say nothing of its members, which may be several tests under one code too.
@@ -63,11 +58,6 @@ export async function groupStatistics(
     ),
   );
   return new Map(groups.map((group, i) => [group, statistics[i] ?? []]));
-}
-
-function returned(groups: readonly CodeGroup[]): Condition {
-  const ids = groups.flatMap(({ hits }) => hits.map(({ id }) => id));
-  return oneOf('id', ids);
 }
 
 function labelsOf({ codes }: CodeGroup): Condition {

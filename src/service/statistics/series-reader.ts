@@ -20,12 +20,18 @@ import { summarize } from './value-groups.ts';
 /** What is built for one series on the way to its figures: its codes, units, conditions and promises. */
 const BYTES_PER_SERIES = 8192;
 
+interface SeriesOptions extends Selected {
+  readonly steps: Steps;
+  /** How many Observations to expect, where they are known to be too few to be worth aggregating. */
+  readonly expected?: number;
+}
+
 /** The series that meet a condition in each of a person's records. */
 export async function readSeries(
   context: RequestContext,
   records: readonly string[],
   condition: Condition,
-  options: Selected & { readonly steps: Steps },
+  options: SeriesOptions,
 ): Promise<SelectedSeries[]> {
   const readers = records.map((subject) => new SeriesReader(context, { subject, condition }, options.steps));
   return (await Promise.all(readers.map((reader) => reader.series(options)))).flat();
@@ -44,12 +50,13 @@ class SeriesReader implements SeriesAccess {
     readonly steps: Steps,
   ) {}
 
-  /** For a regression every value is read at once. Otherwise the engine aggregates all that it can. */
-  async series({ totals, distribution, regression }: Selected): Promise<SelectedSeries[]> {
+  /** The engine aggregates all that it can, unless the values are few or a regression needs every one. */
+  async series({ totals, distribution, regression, expected }: SeriesOptions): Promise<SelectedSeries[]> {
     if (this.selection.condition === NEVER) return [];
     // A distribution brings its own totals.
     const withTotals = totals && !distribution;
-    const found = regression ? undefined : await this.ask({ ...this.selection, kind: 'summaries', withTotals });
+    const readsAll = regression || expected !== undefined;
+    const found = readsAll ? undefined : await this.ask({ ...this.selection, kind: 'summaries', withTotals });
     const bySeries = new Map<string, SeriesSummary[]>();
     for (const summary of found?.summaries ?? []) addTo(bySeries, summary.series, summary);
     const { budget } = this.context.deadline;
@@ -58,7 +65,7 @@ class SeriesReader implements SeriesAccess {
     if (found?.others.length === 0) return all;
 
     const selection = found ? this.narrowedTo(found.others) : this.selection;
-    for (const read of await this.ask({ ...selection, kind: 'values', series: found?.others })) {
+    for (const read of await this.ask({ ...selection, kind: 'values', series: found?.others, expected })) {
       budget.spend(BYTES_PER_SERIES);
       all.push(new SelectedSeries(this, read.series, [await summarize(read, this.steps)], read));
     }

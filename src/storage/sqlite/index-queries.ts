@@ -26,6 +26,7 @@ import { rowsOf } from './selecting/part-rows.ts';
 import { screen } from './selecting/screening.ts';
 import { search } from './selecting/search.ts';
 import { type IndexReader, partsOf } from './selecting/selection-parts.ts';
+import { isSmall } from './threads/small-queries.ts';
 
 /** The service wraps, groups and sorts each hit and bucket. Elasticsearch's replies weigh that much by themselves. */
 const COPIES_IN_SERVICE = 3;
@@ -33,23 +34,27 @@ const COPIES_IN_SERVICE = 3;
 /** Facts are searched for about a millisecond between looks at the clock. */
 const CHARACTERS_BETWEEN_CHECKS = 100_000;
 
+const PANELS = 'FROM observations o INDEXED BY panels_by_subject WHERE o.subject = ? AND o.members IS NOT NULL';
+
 export type QueryName = 'lastN' | 'reports' | 'search' | 'measurements' | 'panels' | 'labels' | 'screen';
 export type QueryInput<Q extends QueryName> = Parameters<IndexQueries[Q]>[0];
 export type QueryOutput<Q extends QueryName> = ReturnType<IndexQueries[Q]>;
 
+const BY_PARTS: readonly QueryName[] = ['lastN', 'reports', 'measurements'];
+
 /** The SQL of the index. It is synchronous, and runs on whichever thread owns the connection. */
 export class IndexQueries {
-  private deadline = Deadline.NONE;
+  private reading: IndexReader;
   private hitsSoFar = 0;
-  private histories: IndexReader['histories'] = new Map();
   private readonly texts: Texts;
   private build: number | undefined;
 
   constructor(private readonly connection: Connection) {
     this.texts = new Texts(connection);
+    this.reading = this.readerFor(Deadline.NONE);
     // Only a function can stop a statement that is running.
     connection.database.function('in_time', () => {
-      this.deadline.check();
+      this.reading.deadline.check();
       return 1;
     });
     connection.database.function('has_coding', (text, test) => Number(hasCoding(text as string, test as number)));
@@ -58,7 +63,7 @@ export class IndexQueries {
       searched += characters + 1;
       if (searched < CHARACTERS_BETWEEN_CHECKS) return;
       searched = 0;
-      this.deadline.check();
+      this.reading.deadline.check();
     };
     connection.database.function('passes_facts', (facts, condition) =>
       Number(passesFacts(facts as string, condition as number, beforeTest)),
@@ -67,23 +72,18 @@ export class IndexQueries {
 
   /** Answers all the inputs from one moment of the store. */
   run<Q extends QueryName>(query: Q, inputs: readonly QueryInput<Q>[], deadline: Deadline): QueryOutput<Q>[] {
-    this.deadline = deadline;
-    this.hitsSoFar = 0;
-    this.histories = new Map();
-    const answer = this[query] as (input: QueryInput<Q>) => QueryOutput<Q>;
-    try {
-      return this.connection.read(() => {
-        this.checkComplete();
-        return inputs.map((input) => {
-          deadline.check();
-          const output = answer.call(this, input);
-          deadline.budget.spend(weightOf(output, COPIES_IN_SERVICE));
-          return output;
-        });
-      });
-    } finally {
-      forgetConditions();
-    }
+    return this.inTransaction(deadline, () => this.answer(query, inputs));
+  }
+
+  /** The same, but it answers nothing and returns undefined where the work would hold up this thread for long. */
+  runIfSmall<Q extends QueryName>(
+    query: Q,
+    inputs: readonly QueryInput<Q>[],
+    deadline: Deadline,
+  ): QueryOutput<Q>[] | undefined {
+    return this.inTransaction(deadline, () =>
+      isSmall(this.reading, inputs, BY_PARTS.includes(query)) ? this.answer(query, inputs) : undefined,
+    );
   }
 
   checkComplete(): void {
@@ -93,21 +93,16 @@ export class IndexQueries {
     this.build = build;
   }
 
-  /** How many Observations a subject has. */
-  sizeOf(subject: string): number {
-    return this.connection.value<number>('SELECT total(count) FROM subject_kinds WHERE subject = ?', subject) ?? 0;
-  }
-
   lastN(request: LastNRequest): Bucket[] {
-    const buckets = lastN(this.reading(), { ...request, mostHits: request.mostHits - this.hitsSoFar });
+    const buckets = lastN(this.reading, { ...request, mostHits: request.mostHits - this.hitsSoFar });
     for (const { hits } of buckets) this.hitsSoFar += hits.length;
     return buckets;
   }
 
   reports({ times, limit = Number.MAX_SAFE_INTEGER, ...selection }: ReportRequest): IndexedReport[] {
     const found: IndexedReport[] = [];
-    for (const part of partsOf(this.reading(), selection)) {
-      this.deadline.check();
+    for (const part of partsOf(this.reading, selection)) {
+      this.reading.deadline.check();
       const { text, values } = rowsOf(part, times);
       const sql = `SELECT o.id, o.time, o.report ${text} LIMIT ? + 0`;
       const { label } = part.history.kind;
@@ -123,17 +118,18 @@ export class IndexQueries {
   }
 
   search(request: SearchRequest): SearchResult {
-    return search(this.reading(), request, (subject) => this.sizeOf(subject));
+    return search(this.reading, request);
   }
 
   measurements(request: MeasurementRequest): MeasurementAnswer {
-    return measurements(this.reading(), request);
+    return measurements(this.reading, request);
   }
 
   panels({ subject, condition }: Selection): Panel[] {
+    // The condition may name thousands of ids, which SQLite would look up even for a subject without a panel.
+    if (!this.connection.value(`SELECT 1 ${PANELS} LIMIT 1`, subject)) return [];
     const where = timed(condition);
-    const sql = `SELECT o.id, o.kind, o.members
-      FROM observations o INDEXED BY panels_by_subject WHERE o.subject = ? AND o.members IS NOT NULL AND ${where.text}`;
+    const sql = `SELECT o.id, o.kind, o.members ${PANELS} AND ${where.text}`;
     const rows = this.connection.rows<[string, number, string]>(sql, subject, ...where.values);
     return rows.map(([id, kind, members]) => ({ id, label: this.labelOf(kind), members: JSON.parse(members) }));
   }
@@ -145,14 +141,39 @@ export class IndexQueries {
   }
 
   screen(request: ScreeningRequest): Screened[] {
-    return screen(this.reading(), request);
+    return screen(this.reading, request);
   }
 
   private labelOf(kind: number): string {
     return parseKind(this.texts.textOf(kind)).label;
   }
 
-  private reading(): IndexReader {
-    return { connection: this.connection, texts: this.texts, deadline: this.deadline, histories: this.histories };
+  private inTransaction<T>(deadline: Deadline, work: () => T): T {
+    this.reading = this.readerFor(deadline);
+    this.hitsSoFar = 0;
+    try {
+      return this.connection.read(() => {
+        this.checkComplete();
+        return work();
+      });
+    } finally {
+      forgetConditions();
+      this.reading = this.readerFor(Deadline.NONE);
+    }
+  }
+
+  private answer<Q extends QueryName>(query: Q, inputs: readonly QueryInput<Q>[]): QueryOutput<Q>[] {
+    const { deadline } = this.reading;
+    const answerOne = this[query] as (input: QueryInput<Q>) => QueryOutput<Q>;
+    return inputs.map((input) => {
+      deadline.check();
+      const output = answerOne.call(this, input);
+      deadline.budget.spend(weightOf(output, COPIES_IN_SERVICE));
+      return output;
+    });
+  }
+
+  private readerFor(deadline: Deadline): IndexReader {
+    return { connection: this.connection, texts: this.texts, deadline, histories: new Map(), parts: new Map() };
   }
 }

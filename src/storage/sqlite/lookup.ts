@@ -1,9 +1,10 @@
 import type { ResourceKey } from '../../fhir/references.ts';
+import { compareText } from '../../fhir/text.ts';
 import { Budget } from '../budget.ts';
 import { LISTED_BYTES, type Listing, type Lookup, type ResourceRecord } from '../resource-store.ts';
 import type { Connection, SqlValue } from './file/connection.ts';
 import { LOOKUP_KEYS } from './file/tables.ts';
-import { paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { paidRecords } from './record-rows.ts';
 
 // U+FFFF is above every character of a key: see `prefixEnd`.
 const KEYS_WITH_PREFIX = `SELECT k.resource FROM json_each(?) p
@@ -27,9 +28,9 @@ export function lookUp(
   // Left to itself the planner would walk every resource of the type, to save a sort.
   const table = clauses.length > 0 && !ids ? 'records r NOT INDEXED' : 'records r';
   const where = [...tests, 'type = ? AND id > ? AND json IS NOT NULL'].join(' AND ');
-  const sql = `SELECT ${RECORD} FROM ${table} WHERE ${where} ORDER BY id LIMIT ? + 0`;
-  const rows = connection.iterate<RecordRow>(sql, ...values, type, afterId ?? '', limit ?? -1);
-  return paidRows(rows, budget).map((row) => recordOf(type, row));
+  const text = `FROM (SELECT * FROM ${table} WHERE ${where} ORDER BY id LIMIT ? + 0) r`;
+  const found = paidRecords(connection, { text, values: [...values, type, afterId ?? '', limit ?? -1] }, budget);
+  return found.sort((a, b) => compareText(a.id, b.id));
 }
 
 export function listKeys(connection: Connection, { type, clauses, afterId }: Listing, budget: Budget): ResourceKey[] {

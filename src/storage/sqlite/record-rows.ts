@@ -1,11 +1,14 @@
 import type { Budget } from '../budget.ts';
 import type { ResourceRecord } from '../resource-store.ts';
+import type { Connection } from './file/connection.ts';
 import { StoreDamaged } from './file/damage.ts';
+import type { Sql } from './selecting/condition-sql.ts';
 
-/** The columns of the row `r` of `records` that make a `RecordRow`. */
-export const RECORD = 'r.id, r.version, r.saved, r.subject, r.json, r.source_version';
+const RECORD = 'r.type, r.id, r.version, r.saved, r.subject, r.json, r.source_version';
 
-export type RecordRow = [
+type RecordRow = [
+  position: number | null,
+  type: string,
   id: string,
   version: number,
   saved: number,
@@ -14,27 +17,35 @@ export type RecordRow = [
   sourceVersion: string | null,
 ];
 
-/** Pays for each row as it comes, as a few thousand large resources would not fit in memory. */
-export function paidRows<Row extends [...RecordRow, ...unknown[]]>(rows: Iterable<Row>, budget: Budget): Row[] {
-  const paid: Row[] = [];
-  for (const row of rows) {
-    budget.spendOnJson(row[4]);
-    paid.push(row);
-  }
-  return paid;
-}
-
-export function recordOf(type: string, row: readonly [...RecordRow, ...unknown[]]): ResourceRecord {
-  const [id, version, saved, subject, json, sourceVersion] = row;
-  return {
-    type,
-    id,
-    version,
-    saved,
-    subject,
-    json: json && checkText(json),
-    sourceVersion: sourceVersion ?? undefined,
-  };
+/**
+ * Reads the rows `r` of `records` that `from` selects. It pays for each as it comes, as a few thousand large resources
+ * would not fit in memory. `position` is SQL for a record's place in the list, which may leave gaps.
+ */
+export function paidRecords(
+  connection: Connection,
+  { text: from, values }: Sql,
+  budget: Budget,
+  position = 'NULL',
+): ResourceRecord[] {
+  const records: ResourceRecord[] = [];
+  connection.forEach<RecordRow>(
+    `${position}, ${RECORD}`,
+    from,
+    values,
+    ([place, type, id, version, saved, subject, json, source]) => {
+      budget.spendOnJson(json);
+      records[place ?? records.length] = {
+        type,
+        id,
+        version,
+        saved,
+        subject,
+        json: json && checkText(json),
+        sourceVersion: source ?? undefined,
+      };
+    },
+  );
+  return records;
 }
 
 /** SQLite notices a bad page by its structure. The last page of a long text has none, and is read as it is. */

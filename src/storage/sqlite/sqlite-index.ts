@@ -1,7 +1,4 @@
-import { LastnError } from '../../fhir/errors.ts';
-import { TRAIT_FIELD } from '../../fhir/index-entry.ts';
-import { leavesOf } from '../../fhir/search/condition.ts';
-import { Deadline } from '../deadline.ts';
+import type { Deadline } from '../deadline.ts';
 import type { MeasurementAnswer, MeasurementRequest } from '../measurement-requests.ts';
 import type {
   Bucket,
@@ -22,12 +19,6 @@ import { IndexQueries, type QueryInput, type QueryName, type QueryOutput } from 
 import type { Threads } from './threads/threads.ts';
 import type { ReadTask } from './threads/worker.ts';
 
-/** Tests of a row that may run on the main thread: a few milliseconds' worth. */
-const MOST_WORK_HERE = 3000;
-const LONGEST_TRY_MS = 8;
-/** One person's last N asks for results and for corrections, perhaps of two records. */
-const MOST_TO_TRY = 4;
-
 /** Runs a small query at once, and hands any other to a worker thread, so that a heavy request stalls nobody. */
 export class SqliteIndex implements ObservationIndex {
   private readonly queries: IndexQueries;
@@ -40,11 +31,11 @@ export class SqliteIndex implements ObservationIndex {
   }
 
   lastN(requests: readonly LastNRequest[], deadline: Deadline): Promise<Bucket[][]> {
-    return this.tryHere('lastN', requests, deadline);
+    return this.run('lastN', requests, deadline);
   }
 
   reports(requests: readonly ReportRequest[], deadline: Deadline): Promise<IndexedReport[][]> {
-    return this.tryHere('reports', requests, deadline);
+    return this.run('reports', requests, deadline);
   }
 
   search(requests: readonly SearchRequest[], deadline: Deadline): Promise<SearchResult[]> {
@@ -75,45 +66,13 @@ export class SqliteIndex implements ObservationIndex {
     });
   }
 
-  /** For queries that seek. They are quick however long a history is, unless a filter makes them test every row. */
-  private async tryHere<Q extends QueryName>(
+  private async run<Q extends Exclude<QueryName, 'screen'>>(
     query: Q,
     inputs: readonly QueryInput<Q>[],
     deadline: Deadline,
   ): Promise<QueryOutput<Q>[]> {
-    if (inputs.length > MOST_TO_TRY) return this.run(query, inputs, deadline);
-    deadline.check();
-    try {
-      return explained(() => this.queries.run(query, inputs, new Deadline(LONGEST_TRY_MS, deadline.budget)));
-    } catch (error) {
-      if (!(error instanceof LastnError) || error.kind !== 'timeout') throw error;
-      return this.readers.run({ query, inputs }, deadline);
-    }
-  }
-
-  private async run<Q extends QueryName>(
-    query: Q,
-    inputs: readonly QueryInput<Q>[],
-    deadline: Deadline,
-  ): Promise<QueryOutput<Q>[]> {
-    const here = (): QueryOutput<Q>[] | undefined =>
-      this.isSmall(inputs) ? this.queries.run(query, inputs, deadline) : undefined;
-    return explained(() => this.connection.read(here)) ?? this.readers.run({ query, inputs }, deadline);
-  }
-
-  private isSmall(selections: readonly (Selection | WideSelection)[]): boolean {
-    let work = 0;
-    for (const selection of selections) {
-      const subjects = 'subject' in selection ? [selection.subject] : selection.subjects;
-      if (!subjects) return false;
-      // The search for corrections that goes with a filtered last N reads only their few rows.
-      if ('max' in selection && 'field' in selection.condition && selection.condition.field === TRAIT_FIELD) continue;
-      const tests = Math.max(leavesOf(selection.condition).length, 1);
-      for (const subject of subjects) {
-        work += tests * this.queries.sizeOf(subject);
-        if (work > MOST_WORK_HERE) return false;
-      }
-    }
-    return true;
+    return (
+      explained(() => this.queries.runIfSmall(query, inputs, deadline)) ?? this.readers.run({ query, inputs }, deadline)
+    );
   }
 }

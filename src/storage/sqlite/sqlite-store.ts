@@ -5,7 +5,7 @@ import { Deadline } from '../deadline.ts';
 import type { Change, Guard, Listing, Lookup, Relations, ResourceRecord, ResourceStore } from '../resource-store.ts';
 import { Connection, explain, explained } from './file/connection.ts';
 import { listKeys, lookUp } from './lookup.ts';
-import { checkText, paidRows, RECORD, type RecordRow, recordOf } from './record-rows.ts';
+import { checkText, paidRecords } from './record-rows.ts';
 import { readRelations } from './relations.ts';
 import type { Threads } from './threads/threads.ts';
 import { purge } from './writing/purge.ts';
@@ -14,8 +14,7 @@ import { type Commit, changeRowOf } from './writing/writer.ts';
 /** Read without letting other requests in. */
 const KEYS_AT_ONCE = 2000;
 
-const READ = `SELECT ${RECORD}, k.key FROM json_each(?) k CROSS JOIN records r ON r.type = ? AND r.id = k.value`;
-type ReadRow = [...RecordRow, position: number];
+const BY_ID = 'FROM json_each(?) k CROSS JOIN records r ON r.type = ? AND r.id = k.value';
 
 const SCANS = [
   "SELECT json FROM records WHERE json IS NOT NULL AND +type <> 'ObservationDefinition'",
@@ -38,10 +37,9 @@ export class SqliteStore implements ResourceStore {
       const some = keys.slice(from, from + KEYS_AT_ONCE);
       for (const type of new Set(some.map((key) => key.type))) {
         const ids = some.map((key) => (key.type === type ? key.id : null));
-        const rows = explained(() =>
-          paidRows(this.connection.iterate<ReadRow>(READ, JSON.stringify(ids), type), deadline.budget),
-        );
-        for (const row of rows) records[from + row[6]] = recordOf(type, row);
+        const sql = { text: BY_ID, values: [JSON.stringify(ids), type] };
+        const found = explained(() => paidRecords(this.connection, sql, deadline.budget, 'k.key'));
+        for (const [i, record] of found.entries()) records[from + i] ??= record;
       }
     }
     return records;

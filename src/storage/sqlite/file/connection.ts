@@ -11,7 +11,7 @@ export type SqlValue = string | number | null;
 /** A statement gives no rows, rows as lists, or their first column. */
 type Use = 'run' | 'raw' | 'pluck';
 
-type Visit = (...columns: number[]) => void;
+type Visit = (row: never) => void;
 
 const MOST_STATEMENTS = 200;
 const LOCK_POLL_MS = 8;
@@ -33,7 +33,7 @@ export class Connection {
     // Each commit reaches the disk before it is acknowledged.
     this.database.exec('PRAGMA synchronous = FULL; PRAGMA fullfsync = ON');
     this.logLimit = new LogLimit(this.database);
-    this.database.function('visit', { varargs: true }, (...columns: number[]) => this.visit?.(...columns));
+    this.database.function('visit', { varargs: true }, (...row: SqlValue[]) => void this.visit?.(row as never));
   }
 
   /** Also needed for a file that came from a backup. SQLite does not wait for this lock by itself. */
@@ -62,10 +62,15 @@ export class Connection {
   }
 
   /**
-   * Calls `visit` with some columns of each row, in any order of rows. For a million numbers this takes half the time
-   * of `column`, which also makes an object of each.
+   * Calls `visit` with some columns of each row, in no particular order of rows. It takes half the time of `rows` and
+   * `iterate`, where the driver builds each row itself. `visit` may throw, but must not use the connection.
    */
-  forEach(columns: string, from: string, values: readonly SqlValue[], visit: Visit): void {
+  forEach<Row extends unknown[]>(
+    columns: string,
+    from: string,
+    values: readonly SqlValue[],
+    visit: (row: Row) => void,
+  ): void {
     this.visit = visit;
     try {
       this.value(`SELECT count(visit(${columns})) ${from}`, ...values);

@@ -2,7 +2,7 @@ import { groupBy } from '../../../fhir/collections.ts';
 import { cutWithTies, newestFirst } from '../../../fhir/effective-time.ts';
 import { indexMissing } from '../../format.ts';
 import { type Bucket, type Hit, type LastNRequest, TooManyHits } from '../../observation-index.ts';
-import { paidRows, RECORD, type RecordRow, recordOf } from '../record-rows.ts';
+import { paidRecords } from '../record-rows.ts';
 import { countOf } from '../selecting/part-rows.ts';
 import { type IndexReader, partsOf, type SelectionPart } from '../selecting/selection-parts.ts';
 import { type NewestRow, type ReadRows, rowReader } from './newest-rows.ts';
@@ -72,15 +72,24 @@ function hitsOf(
   found: readonly NewestRow[],
   { subject, withRecords }: LastNRequest,
 ): Hit[] {
-  const sql = `SELECT ${withRecords ? RECORD : 'r.id, r.version'} ${BY_KEY}`;
-  const keys = JSON.stringify(found.map(({ key }) => key));
-  const rows = withRecords
-    ? paidRows(connection.iterate<RecordRow>(sql, keys), deadline.budget)
-    : connection.rows<RecordRow>(sql, keys);
+  const values = [JSON.stringify(found.map(({ key }) => key))];
+  const records = withRecords ? paidRecords(connection, { text: BY_KEY, values }, deadline.budget, 'k.key') : undefined;
+  const versions: Pick<Hit, 'id' | 'version'>[] = records ?? [];
+  if (!records) {
+    connection.forEach<[number, string, number]>('k.key, r.id, r.version', BY_KEY, values, ([i, id, version]) => {
+      versions[i] = { id, version };
+    });
+  }
   return found.map(({ time, part }, i) => {
-    const row = rows[i];
-    if (!row || rows.length !== found.length) throw indexMissing('The SQLite index');
-    const record = withRecords ? recordOf('Observation', row) : undefined;
-    return { id: row[0], version: row[1], time, subject, label: part.history.kind.label, record };
+    const stored = versions[i];
+    if (!stored) throw indexMissing('The SQLite index');
+    return {
+      id: stored.id,
+      version: stored.version,
+      time,
+      subject,
+      label: part.history.kind.label,
+      record: records?.[i],
+    };
   });
 }

@@ -18,7 +18,8 @@ type Row = [key: number, time: number, kind: number];
 
 /** A statement costs about as much as reading this many rows. */
 const SHORT_HISTORY = 10;
-const OF_KINDS = `SELECT o.key, o.time, o.kind FROM json_each(?) k CROSS JOIN observations o
+const ROW = 'o.key, o.time, o.kind';
+const OF_KINDS = `FROM json_each(?) k CROSS JOIN observations o
   INDEXED BY observations_by_subject_kind_time ON o.subject = ? AND o.kind = k.value`;
 
 /** Most of a patient's codes have few Observations. One statement reads all of those that share a test, and the others seek. */
@@ -27,15 +28,14 @@ export function rowReader({ connection, deadline }: IndexReader, parts: readonly
     history.count <= SHORT_HISTORY && excluded.length === 0;
   const byTest = new Map<Condition, Map<number, Row[]>>();
   const shortRows = ({ history, test }: SelectionPart): Row[] => {
-    let byKind = byTest.get(test);
-    if (!byKind) {
-      byKind = new Map();
+    const byKind = byTest.get(test) ?? new Map<number, Row[]>();
+    if (!byTest.has(test)) {
       byTest.set(test, byKind);
       const alike = parts.filter((part) => part.test === test && isShort(part));
       const kinds = JSON.stringify([...new Set(alike.map((part) => part.history.id))]);
       const where = test === ALWAYS ? { text: '1', values: [] } : timed(test);
-      const rows = connection.rows<Row>(`${OF_KINDS} WHERE ${where.text}`, kinds, history.subject, ...where.values);
-      for (const row of rows) addTo(byKind, row[2], row);
+      const values = [kinds, history.subject, ...where.values];
+      connection.forEach<Row>(ROW, `${OF_KINDS} WHERE ${where.text}`, values, (row) => addTo(byKind, row[2], row));
     }
     return byKind.get(history.id) ?? [];
   };
@@ -46,11 +46,7 @@ export function rowReader({ connection, deadline }: IndexReader, parts: readonly
     }
     deadline.check();
     const { text, values } = rowsOf({ ...part, from, to });
-    return connection.rows<Row>(
-      `SELECT o.key, o.time, o.kind ${text} ORDER BY o.time DESC LIMIT ? + 0`,
-      ...values,
-      limit,
-    );
+    return connection.rows<Row>(`SELECT ${ROW} ${text} ORDER BY o.time DESC LIMIT ? + 0`, ...values, limit);
   };
   return (part, from, to, limit) => rowsBetween(part, from, to, limit).map(([key, time]) => ({ key, time, part }));
 }

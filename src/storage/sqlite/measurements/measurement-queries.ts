@@ -11,7 +11,6 @@ import type {
   SeriesSummary,
   SeriesValues,
   Totals,
-  ValueCounts,
 } from '../../measurement-requests.ts';
 import type { Selection } from '../../selection.ts';
 import type { SqlValue } from '../file/connection.ts';
@@ -31,7 +30,8 @@ export function measurements(reading: IndexReader, request: MeasurementRequest):
     case 'totals':
       return bySlice(reading, request, totalsOf);
     case 'counts':
-      return bySlice(reading, request, countsOf);
+      // SQLite's GROUP BY sorts every row, which takes longer than reading the values does.
+      return undefined;
     case 'extremes':
       return bySlice(reading, request, extremesOf);
     case 'newest':
@@ -59,21 +59,6 @@ const extremesOf: Calculation<Point> = ({ connection }, sql, bound) =>
     )
     .flatMap(([value, time]) => (value === null ? [] : { value, time }));
 
-// GROUP BY would sort every row, which takes several times as long as reading them.
-const countsOf: Calculation<ValueCounts> = ({ connection }, sql, bound) => {
-  const read = new NumberList();
-  connection.forEach('m.value', sql, bound, (value) => read.add(value));
-  const sorted = read.all.sort();
-  const [values, counts] = [new NumberList(), new NumberList()];
-  for (let first = 0, next = 1; first < sorted.length; next++) {
-    if (sorted[next] === sorted[first]) continue;
-    values.add(sorted[first] as number);
-    counts.add(next - first);
-    first = next;
-  }
-  return sorted.length > 0 ? [{ values: values.all, counts: counts.all }] : [];
-};
-
 function summaryOf(reading: IndexReader, range: MeasurementRange, withTotals = false): SeriesSummary[] {
   reading.deadline.check();
   const { series, sql } = range;
@@ -92,9 +77,9 @@ function valuesOf({ connection, deadline }: IndexReader, ranges: readonly Measur
     const [values, times] = [new NumberList(), new NumberList()];
     for (const { sql, from, to, bound } of its) {
       deadline.check();
-      connection.forEach('m.value, m.time', sql, bound(from, to), (value, time) => {
-        values.add(value);
-        times.add(time);
+      connection.forEach<[number, number]>('m.value, m.time', sql, bound(from, to), (row) => {
+        values.add(row[0]);
+        times.add(row[1]);
       });
     }
     return values.all.length > 0 ? { series, values: values.all, times: times.all } : [];

@@ -2,7 +2,7 @@
 // filters are settled once for each kind, and not for each row.
 
 import { memoize } from '../../../fhir/collections.ts';
-import { EARLIEST, LATEST } from '../../../fhir/dates.ts';
+import { DAY, EARLIEST, LATEST } from '../../../fhir/dates.ts';
 import { type IndexEntry, TRAIT_FIELD } from '../../../fhir/index-entry.ts';
 import type { TimeColumn, Token } from '../../../fhir/search/condition.ts';
 
@@ -29,7 +29,6 @@ export interface ObservationKind {
   readonly tokens: readonly Token[];
 }
 
-const DAY = 86_400_000;
 const SPANS = [1000, DAY, 31 * DAY, 366 * DAY];
 
 const isMissing = (time: number): boolean => time <= EARLIEST || time >= LATEST;

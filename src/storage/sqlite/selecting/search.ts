@@ -4,7 +4,7 @@ import type { Hit, SearchRequest, SearchResult } from '../../observation-index.t
 import { across, type Sql, timed } from './condition-sql.ts';
 import { parseKind } from './kinds.ts';
 import { countOf, rowsOf } from './part-rows.ts';
-import { type IndexReader, partsOf } from './selection-parts.ts';
+import { historiesOf, type IndexReader, partsOf } from './selection-parts.ts';
 
 const HIT = 'o.id, o.version, o.time, o.subject, o.kind';
 type HitRow = [id: string, version: number, time: number, subject: string, kind: number];
@@ -12,14 +12,11 @@ type HitRow = [id: string, version: number, time: number, subject: string, kind:
 /** Up to about this many Observations, one statement that reads them all is quicker than one for each kind. */
 const SHORT_HISTORY = 300;
 
-export function search(
-  reading: IndexReader,
-  request: SearchRequest,
-  sizeOf: (subject: string) => number,
-): SearchResult {
+export function search(reading: IndexReader, request: SearchRequest): SearchResult {
   const [subject, ...others] = request.subjects ?? [];
   const seeks = subject !== undefined && others.length === 0 && !request.byLastUpdated;
-  return seeks && sizeOf(subject) > SHORT_HISTORY ? byParts(reading, request, subject) : byScan(reading, request);
+  const isLong = seeks && historiesOf(reading, subject).reduce((sum, { count }) => sum + count, 0) > SHORT_HISTORY;
+  return isLong ? byParts(reading, request, subject) : byScan(reading, request);
 }
 
 function byScan(reading: IndexReader, request: SearchRequest): SearchResult {

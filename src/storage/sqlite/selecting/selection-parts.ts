@@ -29,8 +29,9 @@ export interface IndexReader {
   readonly connection: Connection;
   readonly texts: Texts;
   readonly deadline: Deadline;
-  /** By subject. It lasts for one transaction, whose queries are often about one subject. */
+  /** What is known of each subject. Both maps last for one transaction, whose queries are often about one subject. */
   readonly histories: Map<string, readonly History[]>;
+  readonly parts: Map<string, Map<Condition, readonly SelectionPart[]>>;
 }
 
 /** All of one subject's Observations of one kind. */
@@ -64,7 +65,14 @@ const COUNT_SINCE = `SELECT count(*) FROM (SELECT 1 FROM observations INDEXED BY
   WHERE subject = ? AND kind = ? AND time >= ? LIMIT ?)`;
 
 /** The parts do not overlap. Those of one history come newest first. */
-export function partsOf(reading: IndexReader, { subject, condition }: Selection): SelectionPart[] {
+export function partsOf(reading: IndexReader, { subject, condition }: Selection): readonly SelectionPart[] {
+  const known = reading.parts.get(subject) ?? new Map<Condition, readonly SelectionPart[]>();
+  const parts = known.get(condition) ?? findParts(reading, subject, condition);
+  reading.parts.set(subject, known.set(condition, parts));
+  return parts;
+}
+
+function findParts(reading: IndexReader, subject: string, condition: Condition): SelectionPart[] {
   const { connection, deadline } = reading;
   const findByKind = (ids: readonly string[]): Map<number, NamedRow[]> => {
     const byKind = new Map<number, NamedRow[]>();
@@ -139,7 +147,10 @@ function testForRows(connection: Connection, history: History, rows: readonly Na
   );
 }
 
-function historiesOf({ connection, texts, deadline, histories }: IndexReader, subject: string): readonly History[] {
+export function historiesOf(
+  { connection, texts, deadline, histories }: IndexReader,
+  subject: string,
+): readonly History[] {
   const all =
     histories.get(subject) ??
     connection.rows<HistoryRow>(HISTORIES, subject).map(([id, count, oldest, newest]) => {
