@@ -1,10 +1,20 @@
 import type { Resource } from '../fhir/resource.ts';
+import { UCUM } from '../fhir/units.ts';
 import { awkwardResults } from './awkward-results.ts';
-import { patient } from './elements.ts';
-import { exampleDefinitions } from './example-definitions.ts';
+import {
+  codeOfMeasure,
+  concept,
+  type DemoPerson,
+  generatedMeta,
+  observation,
+  patient,
+  quantity,
+  result,
+} from './elements.ts';
 import { SENSOR_WEARER, SENSOR_WEARER_ID, sensorReadings } from './glucose-sensor.ts';
 import { DemoHistory } from './history.ts';
-import { mergedPatient } from './merged-patient.ts';
+import type { MeasureName } from './measures.ts';
+import { MEASURES } from './measures.ts';
 import { seededRandom } from './random.ts';
 import { DAY } from './schedule.ts';
 import { STORIES } from './stories.ts';
@@ -34,4 +44,52 @@ export function* demoResources(now: number, seed = 1, sensorDays = 90): Iterable
 export function* arrivals(from: number, to: number): Iterable<Resource> {
   yield* sensorReadings(from, to);
   yield* wardArrivals(from, to);
+}
+
+const CAUTION = 'Example ranges for the demo, not for clinical use.';
+
+function exampleDefinitions(): Resource[] {
+  return Object.entries(MEASURES).map(([name, measure]) => {
+    const intervals = measure.ranges.map(({ low, high, gender, critical }) => ({
+      category: critical ? 'critical' : 'reference',
+      range: {
+        ...(low !== undefined && { low: quantity(measure, low) }),
+        ...(high !== undefined && { high: quantity(measure, high) }),
+      },
+      ...(gender && { gender }),
+    }));
+    return {
+      resourceType: 'ObservationDefinition',
+      id: `demo-${name}`,
+      meta: generatedMeta(),
+      text: { status: 'additional', div: `<div xmlns="http://www.w3.org/1999/xhtml">${CAUTION}</div>` },
+      code: codeOfMeasure(measure),
+      permittedDataType: ['Quantity'],
+      preferredReportName: measure.reportName,
+      quantitativeDetails: { unit: concept(UCUM, measure.ucum, measure.unit), decimalPrecision: measure.decimals },
+      ...(intervals.length > 0 && { qualifiedInterval: intervals }),
+    };
+  });
+}
+
+const [SURVIVOR, RETIRED] = ['demo-10', 'demo-10-duplicate'];
+const PERSON: DemoPerson = { name: 'Pi', summary: 'merged from two records', gender: 'male', age: 67 };
+
+const VISITS: readonly [record: string, daysAgo: number, values: Partial<Record<MeasureName, number>>][] = [
+  [SURVIVOR, 270, { potassium: 4.3, creatinine: 1 }],
+  [SURVIVOR, 180, { potassium: 4.5, creatinine: 1.1 }],
+  [SURVIVOR, 90, { potassium: 4.4, creatinine: 1.1 }],
+  [RETIRED, 2, { potassium: 6.4, creatinine: 2.6 }],
+];
+
+/** He was registered again on an emergency visit, so his newest and worst results lie under the retired record. */
+function* mergedPatient(now: number): Iterable<Resource> {
+  yield patient(SURVIVOR, PERSON, now);
+  const { gender: _, birthDate: __, ...retired } = patient(RETIRED, { ...PERSON, summary: 'retired record' }, now);
+  yield { ...retired, active: false, link: [{ type: 'replaced-by', other: { reference: `Patient/${SURVIVOR}` } }] };
+  for (const [record, daysAgo, values] of VISITS) {
+    for (const [name, value] of Object.entries(values) as [MeasureName, number][]) {
+      yield observation(record, `${name}-${daysAgo}`, now - daysAgo * DAY, 'laboratory', result(name, value));
+    }
+  }
 }

@@ -1,5 +1,5 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { digestOf } from '../../service/live/changed-groups.ts';
+import { fingerprintOf } from '../../service/live/changed-groups.ts';
 import { warningsOf, withWarnings } from '../answer.ts';
 import { atIndex } from '../errors.ts';
 import { SentGroups } from './sent-groups.ts';
@@ -14,7 +14,7 @@ export class SentAnswers {
   /** The result, unless it is what was sent last. */
   ifChanged(result: ExecutionResult): ExecutionResult | undefined {
     const before = this.whole;
-    this.whole = digestOf(result);
+    this.whole = fingerprintOf(result);
     // After a failure the client is sent every subject, or every group, again.
     this.bySubject = undefined;
     this.groups.forget();
@@ -37,7 +37,7 @@ export class SentAnswers {
       const own = warnings
         .filter(({ subject }) => subject === undefined || subject === subjects[i])
         .map(({ message }) => message);
-      return digestOf([item, errorsOf(i).map((error) => atIndex(error, 1, 0)), own.sort()]);
+      return fingerprintOf([item, errorsOf(i).map((error) => atIndex(error, 1, 0)), own.sort()]);
     });
     const isFirst = this.bySubject === undefined;
     const known = this.bySubject ?? new Map<string, string>();

@@ -1,5 +1,5 @@
 import type { ExecutionResult, GraphQLError } from 'graphql';
-import { ChangedGroups, digestOf, type Fingerprints } from '../../service/live/changed-groups.ts';
+import { ChangedGroups, type Fingerprints, fingerprintOf } from '../../service/live/changed-groups.ts';
 import type { Warning } from '../../service/request-context.ts';
 import { warningsOf, withWarnings } from '../answer.ts';
 import { atIndex } from '../errors.ts';
@@ -64,7 +64,7 @@ export class SentGroups {
     for (const key of event.removed) digests.delete(key);
     const changed = event.groups.flatMap(({ key }, i) => {
       const items = [...event.lists].map((list) => object[list]?.[i]);
-      digests.set(key, digestOf([items, errorsOf(i).map((error) => atIndex(error, 2, 0))]));
+      digests.set(key, fingerprintOf([items, errorsOf(i).map((error) => atIndex(error, 2, 0))]));
       return digests.get(key) === held?.digests.get(key) ? [] : i;
     });
     // A group that was not loaded again may be the cause of a warning that still holds.
@@ -74,7 +74,7 @@ export class SentGroups {
 
     if (!held) return result;
     const isSame = changed.length + event.removed.length === 0;
-    if (isSame && digestOf(warnings) === digestOf(held.warnings)) return undefined;
+    if (isSame && fingerprintOf(warnings) === fingerprintOf(held.warnings)) return undefined;
     const lists = [...event.lists].map((list) => [list, changed.map((i) => object[list]?.[i])]);
     const errors = changed.flatMap((i, index) => errorsOf(i).map((error) => atIndex(error, 2, index)));
     const data = { [field]: { ...object, ...Object.fromEntries(lists) } };

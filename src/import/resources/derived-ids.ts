@@ -8,7 +8,7 @@ import type { Resource } from '../../fhir/resource.ts';
 const MOST_LEVELS = 500;
 
 /** A 128-bit digest that is a valid id. It depends on content alone, not on layout or the order of properties. */
-export function digestOf(...parts: (Json | undefined)[]): string {
+export function derivedId(...parts: (Json | undefined)[]): string {
   return hash('sha256', parts.map((part) => canonical(part, MOST_LEVELS)).join()).slice(0, 32);
 }
 

@@ -5,7 +5,7 @@ import { isWholeKey } from '../../fhir/search/lookup-keys.ts';
 import { splitValue } from '../../fhir/search/values.ts';
 import type { ImportedEntry } from './bundle-entries.ts';
 import { type BundleLinks, lookupOf } from './bundle-links.ts';
-import { digestOf, identifiesPerson } from './derived-ids.ts';
+import { derivedId, identifiesPerson } from './derived-ids.ts';
 
 /**
  * Gives each entry its id, and adds it to `links`. The same `fullUrl` and content can recur in another person's
@@ -23,11 +23,11 @@ export function assignIds(
     links.add(entry, id);
   };
   const derive = ({ resource, fullUrl }: ImportedEntry, owner: string): string => {
-    const digest = digestOf(owner, fullUrl, resource);
+    const digest = derivedId(owner, fullUrl, resource);
     // Equal entries under one fullUrl are one resource. Without a fullUrl, they may be two readings or two people.
     const repeat = fullUrl ? 0 : (repeats.get(digest) ?? 0);
     repeats.set(digest, repeat + 1);
-    return digestOf(digest, repeat);
+    return derivedId(digest, repeat);
   };
 
   const aboutSubjects: ImportedEntry[] = [];
@@ -52,7 +52,7 @@ function statedId({ resource, request }: ImportedEntry): string | undefined {
   const query = (url ?? codeOf(request.ifNoneExist))?.replace(/^\w*\?/, '');
   const identifier = query && identifierSought(type, query);
   // A value with no system means something else to each sender.
-  return identifier && isWholeKey(identifier) && !identifier.endsWith('\t\n') ? digestOf(identifier) : undefined;
+  return identifier && isWholeKey(identifier) && !identifier.endsWith('\t\n') ? derivedId(identifier) : undefined;
 }
 
 /** The prefix of lookup keys that a condition asks for, where one identifier is all that it asks. */

@@ -2,12 +2,12 @@ import { textOf } from '../../fhir/elements.ts';
 import { isObject, type Json } from '../../fhir/json.ts';
 import { mapReferences } from '../../fhir/references.ts';
 import { asResource, type Resource } from '../../fhir/resource.ts';
+import { keptWhole } from '../export.ts';
 import { type Notices, orReject } from '../notices.ts';
 import { describeOutcome, entriesOf, isBundle } from './bundle-entries.ts';
 import { BundleLinks } from './bundle-links.ts';
-import { digestOf } from './derived-ids.ts';
+import { derivedId } from './derived-ids.ts';
 import { assignIds } from './entry-ids.ts';
-import { keptWhole } from './kept-whole.ts';
 
 /** A resource with its references resolved, and the id to store it under. */
 export interface UnpackedResource {
@@ -34,8 +34,8 @@ export function* resourcesOf(value: Json, place: string, unpacking: Unpacking): 
 function* unpack(value: Json, place: string, unpacking: Unpacking): Generator<UnpackedResource> {
   const { nesting, notices } = unpacking;
   const identity = (): string => {
-    const digest = digestOf(value);
-    return digestOf(digest, unpacking.repeatsOf(digest));
+    const digest = derivedId(value);
+    return derivedId(digest, unpacking.repeatsOf(digest));
   };
   let written = value;
   if (isObject(value) && (value.resourceType === 'Bundle' || value.resourceType === 'OperationOutcome')) {
@@ -67,7 +67,7 @@ function* unpackBundle(
     const { place, position, fullUrl } = entry;
     const id = ids.get(entry);
     if (id === undefined) {
-      const inner = once(() => digestOf(scope(), position));
+      const inner = once(() => derivedId(scope(), position));
       yield* unpackBundle(entry.resource, `${place}.resource`, inner, [...around, links], unpacking);
       continue;
     }

@@ -45,7 +45,7 @@ function isOldestFirst(sort: readonly SortKey[]): boolean {
  */
 function pageOf(all: readonly StoredResource[], count: number, after: string | undefined): Page<StoredResource> {
   const [start, digest] = after === undefined ? [0] : readCursor(after, ['number', 'string']);
-  if (digest !== undefined && (start < 0 || digest !== digestOf(all.slice(0, start)))) {
+  if (digest !== undefined && (start < 0 || digest !== digestOfVersions(all.slice(0, start)))) {
     throw new LastnError(
       'conflict',
       'The answer has changed within the pages already read, so going on would skip or repeat results. ' +
@@ -53,11 +53,11 @@ function pageOf(all: readonly StoredResource[], count: number, after: string | u
     );
   }
   const end = start + count;
-  const next = end < all.length ? writeCursor([end, digestOf(all.slice(0, end))]) : undefined;
+  const next = end < all.length ? writeCursor([end, digestOfVersions(all.slice(0, end))]) : undefined;
   return { nodes: all.slice(start, end), next };
 }
 
-function digestOf(observations: readonly StoredResource[]): string {
+function digestOfVersions(observations: readonly StoredResource[]): string {
   const versions = observations.map(({ id, version }) => `${id}/${version}`);
   return createHash('sha256').update(versions.join()).digest('base64url').slice(0, 22);
 }

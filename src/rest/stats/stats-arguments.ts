@@ -3,7 +3,7 @@ import { at, invalid, quote } from '../../fhir/errors.ts';
 import { type Criterion, criterionOf, ofType } from '../../fhir/search/criteria.ts';
 import { OBSERVATION_PARAMETERS } from '../../fhir/search/observation-parameters.ts';
 import { escapeValue, parseToken, splitValue } from '../../fhir/search/values.ts';
-import type { WindowInput } from '../../service/statistics/window.ts';
+import type { WindowInput } from '../../service/statistics/options.ts';
 import type { Arguments } from '../arguments.ts';
 import { STATISTIC_CODES, type StatisticCode, statisticsNamed } from './statistic-codes.ts';
 

@@ -45,7 +45,7 @@ export class ChangedGroups {
       (await context.records(references.flatMap((each) => parseReference(each) ?? []))).map((each) => each?.saved);
     const [own, person] = await Promise.all([versionsOf([subject]), context.persons.of(subject)]);
     const others = await versionsOf(person.records.filter((record) => record !== subject));
-    this.person = digestOf([own, person, others]);
+    this.person = fingerprintOf([own, person, others]);
   }
 
   choose(context: RequestContext, rules: AnswerRules, all: readonly JoinedBuckets[]): JoinedBuckets[] {
@@ -56,7 +56,7 @@ export class ChangedGroups {
       const group = all[i] as JoinedBuckets;
       // Which result is current depends on the time, while one is dated ahead.
       const isAhead = group.members.some(({ hits }) => (hits[0]?.time ?? 0) > context.now);
-      const fingerprint = isAhead ? undefined : digestOf([crowded, group.members.map(contentOf).sort()]);
+      const fingerprint = isAhead ? undefined : fingerprintOf([crowded, group.members.map(contentOf).sort()]);
       this.groups.set(key, fingerprint);
       if (this.choseAll || isAhead || fingerprint !== this.before?.groups.get(key)) this.chosen.set(group, key);
     }
@@ -89,6 +89,6 @@ function contentOf({ subject, code, total, frontier, hits }: JoinedBuckets['memb
   return `${subject} ${code.label} ${total} ${frontier} ${hits.map(({ id, version, time }) => `${id}/${version}/${time}`)}`;
 }
 
-export function digestOf(value: unknown): string {
+export function fingerprintOf(value: unknown): string {
   return hash('sha256', JSON.stringify(value), 'base64');
 }

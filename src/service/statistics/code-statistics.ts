@@ -9,11 +9,11 @@ import { type Basis, readOnBasis, searchableAcross, warnOfFaultyMaps } from '../
 import type { RequestContext } from '../request-context.ts';
 import { type Counted, findCounted } from './members.ts';
 import type { FigureOptions } from './options.ts';
+import { parseWindow, type Window, within } from './options.ts';
 import type { SelectedSeries } from './selected-series.ts';
 import { readSeries } from './series-reader.ts';
 import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
-import { parseWindow, type Window, within } from './window.ts';
 
 export interface StatisticsOptions extends FigureOptions {
   /** The filters of last N. They choose Observations and panels, but not a panel's members. */

@@ -5,11 +5,11 @@ import { findCrowded } from '../last-n/crowded-codes.ts';
 import type { RequestContext } from '../request-context.ts';
 import { findCounted } from './members.ts';
 import type { FigureOptions } from './options.ts';
+import { parseWindow, within } from './options.ts';
 import { FEW_VALUES, type SelectedSeries } from './selected-series.ts';
 import { readSeries } from './series-reader.ts';
 import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
-import { parseWindow, within } from './window.ts';
 
 export interface GroupStatisticsOptions extends FigureOptions {
   /** All that match the query, or only what `max` kept. */

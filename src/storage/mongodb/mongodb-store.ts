@@ -21,8 +21,7 @@ import { idsOfType, RECORD_FIELDS, type ResourceDocument, recordOf } from './doc
 import { isConflict } from './errors.ts';
 import { type Attempt, KEYS_INDEX, type Mongodb } from './mongodb.ts';
 import { PrimaryChanged } from './primary.ts';
-import { scanResources } from './selecting/pages.ts';
-import { paidDocuments } from './selecting/paid-documents.ts';
+import { paidDocuments, scanResources } from './selecting/pages.ts';
 import { readRelations, restamp } from './selecting/relations.ts';
 import { locksOf } from './writing/locks.ts';
 import { sharedCommand } from './writing/shared-commands.ts';

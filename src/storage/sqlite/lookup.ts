@@ -1,6 +1,9 @@
+import { randomUUID } from 'node:crypto';
 import type { ResourceKey } from '../../fhir/references.ts';
+import { mergeKeysOf } from '../../fhir/search/lookup-keys.ts';
 import { compareText } from '../../fhir/text.ts';
 import { Budget } from '../budget.ts';
+import type { Relations } from '../resource-store.ts';
 import { LISTED_BYTES, type Listing, type Lookup, type ResourceRecord } from '../resource-store.ts';
 import type { Connection, SqlValue } from './file/connection.ts';
 import { LOOKUP_KEYS } from './file/tables.ts';
@@ -49,4 +52,20 @@ export function addLookupKeys(connection: Connection, record: number, keys: read
 
 export function removeLookupKeys(connection: Connection, record: number): void {
   connection.run(`DELETE FROM ${LOOKUP_KEYS} WHERE resource = ?`, record);
+}
+
+const STAMP_KEY = 'terminology/stamp';
+
+/** Call it within the transaction that writes terminology. */
+export function restamp(connection: Connection): void {
+  connection.run('INSERT OR REPLACE INTO key_values VALUES (?, ?)', STAMP_KEY, randomUUID());
+}
+
+export function readRelations(connection: Connection, subjects: readonly string[], budget: Budget): Relations {
+  const keys = mergeKeysOf(subjects);
+  return {
+    subjects,
+    merging: keys.length > 0 ? lookUp(connection, { type: 'Patient', clauses: [keys] }, budget) : [],
+    stamp: connection.value<string>('SELECT value FROM key_values WHERE key = ?', STAMP_KEY) ?? '',
+  };
 }

@@ -7,7 +7,7 @@ import { type Query, selectionQuery } from '../selecting/query.ts';
 
 /** The default of `index.max_inner_result_window`. */
 export const MOST_TOP_HITS = 100;
-export const CODES_AT_ONCE = 500;
+export const LABELS_AT_ONCE = 500;
 
 /** A bucket's hits need not each bring the label, which is its key. */
 export const HIT_FIELDS = onlyFields('id', 'version');
@@ -20,20 +20,17 @@ export interface IndexBucket extends Pick<Bucket, 'hits' | 'oldest'> {
   readonly isOfOneSearch?: boolean;
 }
 
-export interface Codes<Parts> {
-  readonly codes: {
+export interface ByLabel<Parts> {
+  readonly labels: {
     readonly buckets: readonly (Parts & { readonly key: string; readonly doc_count: number })[];
     readonly sum_other_doc_count: number;
   };
 }
 
-export type NewestByCode = Codes<{
+export type NewestByLabel = ByLabel<{
   readonly newest: { readonly hits: { readonly hits: readonly RawHit[] } };
   readonly oldest: { readonly value: number | null };
 }>;
-
-/** Its hits are the newest `max` and one more, if there is one, which shows whether the cut falls within a tie. */
-export type UncutBucket = IndexBucket;
 
 export function searchOf({ subject, condition }: LastNRequest, body: Search['body'], ...more: Query[]): Search {
   const subjects = [subject];
@@ -41,21 +38,22 @@ export function searchOf({ subject, condition }: LastNRequest, body: Search['bod
 }
 
 /** It reads no more than `mostDocuments`, and then lacks the rest. */
-export function newestByCode(request: LastNRequest, mostDocuments: number | undefined, ...more: Query[]): Search {
+export function newestByLabel(request: LastNRequest, mostDocuments: number | undefined, ...more: Query[]): Search {
   const size = Math.min(request.max + 1, MOST_TOP_HITS);
   // By time alone: a second sort key makes `top_hits` ten times slower, so ties are ordered here instead.
   const newest = { top_hits: { size, sort: [{ time: 'desc' as const }], ...HIT_FIELDS } };
-  const codes = {
-    // By default Elasticsearch would first number all the codes of the shard, and again after each refresh.
-    terms: { field: 'label', size: CODES_AT_ONCE, execution_hint: 'map' as const },
+  const labels = {
+    // By default Elasticsearch would first number all the labels of the shard, and again after each refresh.
+    terms: { field: 'label', size: LABELS_AT_ONCE, execution_hint: 'map' as const },
     aggs: { newest, oldest: { min: { field: 'time' } } },
   };
-  const search = searchOf(request, { size: 0, terminate_after: mostDocuments, aggs: { codes } }, ...more);
-  return { ...search, mostHits: Math.min(CODES_AT_ONCE * size, mostDocuments ?? Infinity) };
+  const search = searchOf(request, { size: 0, terminate_after: mostDocuments, aggs: { labels } }, ...more);
+  return { ...search, mostHits: Math.min(LABELS_AT_ONCE * size, mostDocuments ?? Infinity) };
 }
 
-export function bucketsIn({ aggregations }: Reply<NewestByCode>, subject: string): UncutBucket[] {
-  return (aggregations?.codes.buckets ?? []).map(({ key, doc_count, newest, oldest }) => ({
+/** Each bucket has the newest `max` hits and one more, if there is one, which shows whether the cut falls within a tie. */
+export function bucketsIn({ aggregations }: Reply<NewestByLabel>, subject: string): IndexBucket[] {
+  return (aggregations?.labels.buckets ?? []).map(({ key, doc_count, newest, oldest }) => ({
     label: key,
     hits: newest.hits.hits.map((raw) => hitOf(raw, subject, key)).sort(newestFirst),
     total: doc_count,
@@ -64,8 +62,8 @@ export function bucketsIn({ aggregations }: Reply<NewestByCode>, subject: string
   }));
 }
 
-export function isWhole({ aggregations, terminated_early }: Reply<Codes<unknown>>): boolean {
-  return !terminated_early && !aggregations?.codes.sum_other_doc_count;
+export function isWhole({ aggregations, terminated_early }: Reply<ByLabel<unknown>>): boolean {
+  return !terminated_early && !aggregations?.labels.sum_other_doc_count;
 }
 
 /** From a search whose first sort key that is a number is the time. */

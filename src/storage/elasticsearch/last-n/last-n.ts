@@ -5,16 +5,15 @@ import {
   HitBudget,
   type IndexBucket,
   isWhole,
-  type NewestByCode,
-  newestByCode,
-  type UncutBucket,
+  type NewestByLabel,
+  newestByLabel,
 } from './last-n-aggregation.ts';
 import { longHistories } from './long-histories.ts';
 import { cutAfterTies } from './ties.ts';
 
 /** The one aggregation that answers for most patients gives up after this many Observations. */
 const MOST_IN_A_SHORT_HISTORY = 4000;
-/** With a larger `max` the codes are counted first, which tells whether the answer would be too large. */
+/** With a larger `max` the labels are counted first, which tells whether the answer would be too large. */
 const MOST_WITHOUT_COUNTING = 20;
 
 /** One round trip for a short history and three for a long one, and one more where a cut falls within a tie. */
@@ -31,13 +30,13 @@ async function shortHistories(
   searcher: Searcher,
   requests: readonly LastNRequest[],
   budget: HitBudget,
-): Promise<Map<LastNRequest, UncutBucket[]>> {
-  const found = new Map<LastNRequest, UncutBucket[]>();
+): Promise<Map<LastNRequest, IndexBucket[]>> {
+  const found = new Map<LastNRequest, IndexBucket[]>();
   const tried = requests.filter(({ max }) => max <= MOST_WITHOUT_COUNTING);
   // What a search found before it gave up is fetched and counted again, but already shows an answer to be too large.
   const atLeast = budget.copy();
-  await searcher.all<NewestByCode>(
-    tried.map((request) => newestByCode(request, MOST_IN_A_SHORT_HISTORY)),
+  await searcher.all<NewestByLabel>(
+    tried.map((request) => newestByLabel(request, MOST_IN_A_SHORT_HISTORY)),
     (reply, i) => {
       const request = tried[i] as LastNRequest;
       const buckets = bucketsIn(reply, request.subject);

@@ -1,4 +1,4 @@
-// Last N of a history that is too long to aggregate whole: count its codes, then read only the newest of each.
+// Last N of a history that is too long to aggregate whole: count its labels, then read only the newest of each.
 
 import { addTo } from '../../../fhir/collections.ts';
 import { newestFirst, UNDATED } from '../../../fhir/effective-time.ts';
@@ -10,21 +10,21 @@ import { listOf } from '../selecting/listings.ts';
 import { INDEX_ORDER } from '../writing/document.ts';
 import type { HitBudget } from './last-n-aggregation.ts';
 import {
+  type ByLabel,
   bucketsIn,
-  CODES_AT_ONCE,
-  type Codes,
   HIT_FIELDS,
   hitOf,
+  type IndexBucket,
+  LABELS_AT_ONCE,
   MOST_TOP_HITS,
-  type NewestByCode,
-  newestByCode,
+  type NewestByLabel,
+  newestByLabel,
   searchOf,
-  type UncutBucket,
 } from './last-n-aggregation.ts';
 
 /** Aggregating this many Observations costs about as much as a search of their own for the newest. */
 const MOST_TO_AGGREGATE = 1500;
-const MOST_CODES_IN_ONE_COUNT = 2000;
+const MOST_LABELS_IN_ONE_COUNT = 2000;
 
 const IN_INDEX_ORDER = { sort: Object.entries(INDEX_ORDER).map(([field, order]) => ({ [field]: order })) };
 
@@ -35,18 +35,18 @@ interface Count {
   readonly total: number;
 }
 
-type CountedBucket = Count & UncutBucket;
+type CountedBucket = Count & IndexBucket;
 
 export async function longHistories(
   searcher: Searcher,
   requests: readonly LastNRequest[],
   budget: HitBudget,
-): Promise<Map<LastNRequest, UncutBucket[]>> {
-  const totals = await countCodes(searcher, requests, budget);
+): Promise<Map<LastNRequest, IndexBucket[]>> {
+  const totals = await countByLabel(searcher, requests, budget);
   const counts = requests.map((request, i) => (totals[i] ?? []).map((count): Count => ({ ...count, request })));
   const isShort = ({ request, total }: Count): boolean =>
     total <= (request.max < MOST_TOP_HITS ? MOST_TO_AGGREGATE : MOST_TOP_HITS);
-  const shortOnes = counts.flatMap((each) => chunksOf(each.filter(isShort), CODES_AT_ONCE));
+  const shortOnes = counts.flatMap((each) => chunksOf(each.filter(isShort), LABELS_AT_ONCE));
   const longOnes = counts.flat().filter((count) => !isShort(count));
   const [aggregated, searched] = await Promise.all([aggregate(searcher, shortOnes), searchEach(searcher, longOnes)]);
 
@@ -54,22 +54,22 @@ export async function longHistories(
   const isCutShort = ({ request, hits, total }: CountedBucket): boolean =>
     hits.length < Math.min(total, request.max + 1);
   const grown = await searchEach(searcher, aggregated.filter(isCutShort));
-  const found = new Map<LastNRequest, UncutBucket[]>();
+  const found = new Map<LastNRequest, IndexBucket[]>();
   for (const bucket of [...aggregated.filter((each) => !isCutShort(each)), ...searched, ...grown]) {
     addTo(found, bucket.request, bucket);
   }
   return found;
 }
 
-/** One search for each list of codes, which are of one request. */
+/** One search for each list of labels, which are of one request. */
 async function aggregate(searcher: Searcher, lists: readonly (readonly Count[])[]): Promise<CountedBucket[]> {
   const requestOf = (list: readonly Count[]): LastNRequest => (list[0] as Count).request;
-  const replies = await searcher.all<NewestByCode>(
+  const replies = await searcher.all<NewestByLabel>(
     lists.map((list) => {
       const request = requestOf(list);
       const labels = list.map(({ label }) => label);
       const mostHits = list.reduce((sum, { total }) => sum + Math.min(total, request.max + 1), 0);
-      return { ...newestByCode(request, undefined, oneOf('label', labels)), mostHits };
+      return { ...newestByLabel(request, undefined, oneOf('label', labels)), mostHits };
     }),
   );
   return lists
@@ -93,28 +93,28 @@ async function searchEach(searcher: Searcher, counts: readonly Count[]): Promise
 }
 
 /** This is the only step whose cost follows the history, at a small part of what `top_hits` costs for a document. */
-async function countCodes(
+async function countByLabel(
   searcher: Searcher,
   requests: readonly LastNRequest[],
   budget: HitBudget,
 ): Promise<Pick<Count, 'label' | 'total'>[][]> {
   const spend = (request: LastNRequest | undefined, buckets: readonly { doc_count: number }[]): void =>
     budget.spend(buckets.reduce((sum, { doc_count }) => sum + Math.min(doc_count, request?.max ?? 0), 0));
-  const replies = await searcher.all<Codes<unknown>>(
+  const replies = await searcher.all<ByLabel<unknown>>(
     requests.map((request) => {
-      const codes = { terms: { field: 'label', size: MOST_CODES_IN_ONE_COUNT } };
-      return { ...searchOf(request, { size: 0, aggs: { codes } }), mostHits: MOST_CODES_IN_ONE_COUNT };
+      const labels = { terms: { field: 'label', size: MOST_LABELS_IN_ONE_COUNT } };
+      return { ...searchOf(request, { size: 0, aggs: { labels } }), mostHits: MOST_LABELS_IN_ONE_COUNT };
     }),
     ({ aggregations }, i) => {
-      if (aggregations?.codes.sum_other_doc_count === 0) spend(requests[i], aggregations.codes.buckets);
+      if (aggregations?.labels.sum_other_doc_count === 0) spend(requests[i], aggregations.labels.buckets);
     },
   );
   const counts = replies.map(({ aggregations }) =>
-    (aggregations?.codes.buckets ?? []).map(({ key, doc_count }) => ({ label: key, total: doc_count })),
+    (aggregations?.labels.buckets ?? []).map(({ key, doc_count }) => ({ label: key, total: doc_count })),
   );
 
   // `composite` is slower, but has pages.
-  const wide = [...requests.entries()].filter(([i]) => replies[i]?.aggregations?.codes.sum_other_doc_count);
+  const wide = [...requests.entries()].filter(([i]) => replies[i]?.aggregations?.labels.sum_other_doc_count);
   const pages = await searcher.buckets(
     wide.map(([, request]) => searchOf(request, {})),
     'label',

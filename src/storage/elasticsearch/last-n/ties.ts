@@ -7,7 +7,7 @@ import type { Hit, LastNRequest } from '../../observation-index.ts';
 import { fieldOf, onlyFields, type Scan, type Searcher } from '../searcher.ts';
 import { either, oneOf } from '../selecting/clauses.ts';
 import type { HitBudget } from './last-n-aggregation.ts';
-import { hitOf, type IndexBucket, searchOf, type UncutBucket } from './last-n-aggregation.ts';
+import { hitOf, type IndexBucket, searchOf } from './last-n-aggregation.ts';
 
 /** Each is a clause of one query. */
 const TIMES_AT_ONCE = 200;
@@ -17,7 +17,7 @@ const FIRST_PAGE = 2000;
 export async function cutAfterTies(
   searcher: Searcher,
   requests: readonly LastNRequest[],
-  found: readonly (readonly UncutBucket[])[],
+  found: readonly (readonly IndexBucket[])[],
   budget: HitBudget,
 ): Promise<IndexBucket[][]> {
   const scans = requests.flatMap((request, i) =>
@@ -39,11 +39,11 @@ export async function cutAfterTies(
   });
 }
 
-function mayGoOn({ hits, total }: UncutBucket, max: number): boolean {
+function mayGoOn({ hits, total }: IndexBucket, max: number): boolean {
   return total > hits.length && hits[max]?.time === hits[max - 1]?.time;
 }
 
-function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget: HitBudget): Scan<Hit[]>[] {
+function tieScans(request: LastNRequest, buckets: readonly IndexBucket[], budget: HitBudget): Scan<Hit[]>[] {
   const { subject, max } = request;
   const open = buckets.filter((bucket) => mayGoOn(bucket, max));
   const labelsByTime = new Map<number, string[]>();
@@ -77,7 +77,7 @@ function tieScans(request: LastNRequest, buckets: readonly UncutBucket[], budget
 }
 
 /** The first hits stay as they are, so that a write between the two searches cannot leave a hole. */
-function unknownByLabel(buckets: readonly UncutBucket[], ties: readonly Hit[]): Map<string, Hit[]> {
+function unknownByLabel(buckets: readonly IndexBucket[], ties: readonly Hit[]): Map<string, Hit[]> {
   const byLabel = new Map<string, Hit[]>();
   if (ties.length === 0) return byLabel;
   const known = new Set(buckets.flatMap(({ hits }) => hits.map(({ id }) => id)));

@@ -71,17 +71,18 @@ export function keyedAs(field: string): 'quantity' | 'concept' | undefined {
 /** The key for a search that gives these parts, and leaves the undefined ones open. */
 export function keyOf(field: string, parts: readonly (string | undefined)[]): string {
   const given = parts.flatMap((part, position) => (part === undefined ? [] : position));
-  if (KEYED.get(field)?.searches.some((known) => String(known) === String(given))) return digestOf(field, given, parts);
+  if (KEYED.get(field)?.searches.some((known) => String(known) === String(given)))
+    return factKeyOf(field, given, parts);
   throw new Error(`The index has no key for a search that gives the parts [${given}] of ${field}.`);
 }
 
 /** From a fact, without its ends if it has any. */
 const keysOf: (fact: string) => string[] = memoize((fact) => {
   const [field = '', ...parts] = fact.split('\t');
-  return [...new Set(KEYED.get(field)?.searches.map((given) => digestOf(field, given, parts)))];
+  return [...new Set(KEYED.get(field)?.searches.map((given) => factKeyOf(field, given, parts)))];
 });
 
-function digestOf(field: string, given: Given, parts: readonly (string | undefined)[]): string {
+function factKeyOf(field: string, given: Given, parts: readonly (string | undefined)[]): string {
   // A unit without a system is always sought in both the code and the text, so those two share a key.
   const unitText = keyedAs(field) === 'quantity' ? parts.length - 1 : undefined;
   const roles = given.map((position) => (position === unitText ? position - 1 : position));

@@ -7,7 +7,7 @@ import type { Relations, ResourceRecord } from '../../resource-store.ts';
 import { type ResourceDocument, recordOf } from '../documents.ts';
 import { markedOf } from '../marks.ts';
 import type { Mongodb } from '../mongodb.ts';
-import { paidDocuments } from './paid-documents.ts';
+import { paidDocuments } from './pages.ts';
 import { RELATION_FIELDS, relationsOf, STAMP_ID } from './relations.ts';
 
 export interface Wanted {

@@ -1,6 +1,7 @@
-import type { Document, Filter } from 'mongodb';
+import type { Document, Filter, FindCursor } from 'mongodb';
 import { compareText } from '../../../fhir/text.ts';
 import { chunksOf, inBatches } from '../../batches.ts';
+import type { Budget } from '../../budget.ts';
 import type { ResourceDocument } from '../documents.ts';
 import { idsOfType, jsonOf } from '../documents.ts';
 import type { Mongodb } from '../mongodb.ts';
@@ -60,4 +61,20 @@ function bySaved(a: ResourceDocument, b: ResourceDocument): number {
 function textsOf(documents: readonly ResourceDocument[]): AsyncIterable<string[]> {
   const texts = documents.flatMap((document) => jsonOf(document) ?? []);
   return inBatches(texts, (text) => text.length);
+}
+
+/** Pays for each batch as it comes. MongoDB keeps a batch to 16 MiB, while all of them might not fit in memory. */
+export async function paidDocuments(cursor: FindCursor<ResourceDocument>, budget: Budget): Promise<ResourceDocument[]> {
+  const documents: ResourceDocument[] = [];
+  try {
+    while (await cursor.hasNext()) {
+      for (const document of cursor.readBufferedDocuments()) {
+        budget.spendOnJson(jsonOf(document));
+        documents.push(document);
+      }
+    }
+    return documents;
+  } finally {
+    await cursor.close();
+  }
 }

@@ -7,7 +7,7 @@ import type { Deadline } from '../../deadline.ts';
 import type { Relations } from '../../resource-store.ts';
 import { RECORD_FIELDS, type ResourceDocument, recordOf } from '../documents.ts';
 import type { Mongodb } from '../mongodb.ts';
-import { paidDocuments } from './paid-documents.ts';
+import { paidDocuments } from './pages.ts';
 
 export const STAMP_ID = '~terminology';
 export const RELATION_FIELDS = { ...RECORD_FIELDS, stamp: 1 };

@@ -2,8 +2,7 @@ import type { Deadline } from '../../deadline.ts';
 import { type Change, concernsEveryone, type Guard, guardHolds } from '../../resource-store.ts';
 import type { Connection } from '../file/connection.ts';
 import { type Swap, swapValue } from '../key-values.ts';
-import { addLookupKeys, lookUp, removeLookupKeys } from '../lookup.ts';
-import { restamp } from '../relations.ts';
+import { addLookupKeys, lookUp, removeLookupKeys, restamp } from '../lookup.ts';
 import { ChangeLog } from './change-log.ts';
 import { type IndexRow, IndexRows, indexRowOf } from './index-rows.ts';
 
