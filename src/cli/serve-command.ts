@@ -1,13 +1,9 @@
-import { LastnError } from '../fhir/errors.ts';
-import { printable, Terminal } from '../import/terminal.ts';
 import { type Config, checkExposure } from '../server/config.ts';
 import { Logs } from '../server/logs.ts';
 import { startServer } from '../server/server.ts';
 import type { Backend } from '../storage/backend.ts';
 import { Deadline } from '../storage/deadline.ts';
 import { openBackend } from '../storage/open-backend.ts';
-import { Follower, type FollowerOptions } from '../sync/follower.ts';
-import { explained, serverReporter } from './source-reporters.ts';
 
 interface ServeOptions {
   /** Runs before the first request is taken. `stopping` tells it to give up early. */
@@ -40,7 +36,7 @@ export async function runServe(
     const follower =
       settings &&
       (await (
-        await import('./serve-command.ts')
+        await import('./following.ts')
       ).openFollower({ backend, settings, service, signal: stopping.signal }, logs));
     if (stopping.signal.aborted) return;
     const server = await startServer(config, backend, logs);
@@ -56,18 +52,5 @@ export async function runServe(
     // The follower saves its progress as it goes, so there is no need to wait for a store that does not answer.
     if (following) await new Deadline(config.requestTimeoutMs).race(following).catch(() => {});
     await backend.close();
-  }
-}
-
-/** Opens the follower for a server. Returns undefined if the server is stopped while it opens. */
-async function openFollower(
-  options: Omit<FollowerOptions, 'reporter'>,
-  logs: Logs,
-): Promise<Follower | undefined> {
-  try {
-    return await Follower.open({ ...options, reporter: serverReporter(logs, new Terminal(process.stderr)) });
-  } catch (error) {
-    if (options.signal.aborted) return undefined;
-    throw error instanceof LastnError ? new LastnError(error.kind, printable(explained(error))) : error;
   }
 }
