@@ -38,7 +38,7 @@ function find(search: string): void {
   findTests(search);
 }
 
-/** Whose results the page shows. Empty for a ward or a worklist. */
+/** Returns the subject whose results the page shows, or an empty string for a ward or a worklist. */
 function subjectOf(choice: Choice): string {
   return isOfOneSubject(choice) ? choice.subject : '';
 }
@@ -67,7 +67,7 @@ function draw(): void {
   showWorklistForm(choice);
 }
 
-/** Nothing that was read with one token stays on the page under another. */
+/** Draws the whole page again, so that nothing read with one token stays on it under another. */
 function drawAfresh(): void {
   drawn = undefined;
   clearCriticalNotices();

@@ -9,10 +9,10 @@ import type { FieldSelection } from './selection.ts';
 export interface Context {
   readonly service: ObservationService;
   readonly session: Session;
-  /** Absent on a WebSocket and in a subscription's events. Neither writes. */
+  /** Is absent on a WebSocket and in a subscription's events, neither of which can write. */
   readonly http?: HttpRequest;
-  /** There while an operation is being executed. */
+  /** Is set when an operation starts to execute. */
   meter?: Meter;
-  /** Look-aheads that hold for this request only, as they depend on its variables. */
+  /** Caches the results of `selectionOf` that may depend on this request's variables. */
   selections?: Map<readonly FieldNode[], FieldSelection>;
 }

@@ -25,13 +25,13 @@ function placeAt(depth: number): Place {
 }
 
 /**
- * Walks each operation with its fragments spelled out, and throws at the first limit that it passes.
+ * Walks each operation with its fragments expanded, and throws at the first limit that is exceeded.
  *
  * It also estimates the work of validation, which compares every two fields that merge into one, arguments included,
- * and every two fragments beside each other. A cheap `{ id id id … }` would so hold up the server for seconds.
+ * and every two fragments beside each other. Otherwise a cheap `{ id id id … }` would block the server for seconds.
  */
 export function documentSizeRule(limits: GraphqlLimits, context: ValidationContext): ASTVisitor {
-  // The first two count for each operation, and the others for the whole document.
+  // `aliases` and `cost` are counted for each operation, and the other two for the whole document.
   let [aliases, cost, visits, comparisons] = [0, 0, 0, 0];
 
   const count = ({ alias, selectionSet }: FieldNode, { depth }: Place): void => {
@@ -64,7 +64,7 @@ export function documentSizeRule(limits: GraphqlLimits, context: ValidationConte
         walk(context.getFragment(node.name.value)?.selectionSet, place, inlined);
       } else {
         const { value } = node.alias ?? node.name;
-        // The usual introspection query is deep, and a standard rule limits its lists.
+        // The usual introspection query is deep, so `__schema` has no depth limit. A standard rule limits its lists.
         const own = place.below.get(value) ?? placeAt(node.name.value === '__schema' ? -Infinity : place.depth + 1);
         place.below.set(value, own);
         count(node, own);

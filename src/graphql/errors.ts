@@ -22,42 +22,42 @@ const CODE_OF: Readonly<Record<ErrorKind, string>> = {
 const UNEXPECTED = { message: 'Something went wrong in the server.', code: 'INTERNAL_SERVER_ERROR', status: 500 };
 const LONGEST_MESSAGE = 2000;
 
-/** Yoga reads `spec` as: 400, but 200 for a client that accepts only `application/json`, as GraphQL over HTTP asks. */
+/** With `spec`, Yoga sends 200 instead to a client that accepts only `application/json`, as GraphQL over HTTP asks. */
 const REQUEST_ERROR = { status: 400, spec: true };
 
 export const REPLY_HEADERS = { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' };
 
-/** A request that is not GraphQL over HTTP. */
+/** Returns the error for a request that is not valid GraphQL over HTTP. */
 export function badRequest(message: string, status = 400): GraphQLError {
   return new GraphQLError(message, { extensions: { code: 'BAD_REQUEST', http: { status } } });
 }
 
-/** A document that is refused before it runs. */
+/** Returns the error for a document that exceeds a limit, and so is refused before it runs. */
 export function limitExceeded(message: string): GraphQLError {
   return new GraphQLError(message, { extensions: { code: CODE_OF.limit, http: { ...REQUEST_ERROR } } });
 }
 
-/** A whole reply, for a request that never reached GraphQL. */
+/** Builds the whole HTTP reply for a request that failed before it reached GraphQL. */
 export function refusal(error: unknown, status?: number): HttpReply {
   const described = describe(error) ?? UNEXPECTED;
   const body = JSON.stringify({ errors: [{ message: described.message, extensions: { code: described.code } }] });
   return { status: status ?? described.status, headers: REPLY_HEADERS, body, operation: 'graphql' };
 }
 
-/** Gives every error its code, and hides what was not written for the caller. */
+/** Gives every error its code, and hides the messages of unexpected errors from the caller. */
 export function withCodedErrors(result: ExecutionResult, reportUnexpected: (error: unknown) => void): ExecutionResult {
   const hasData = Object.values(result.data ?? {}).some((value) => value !== null);
   const reported = new Set<string>();
   const errors = result.errors?.map((error) => {
     const cause = causeOf(error);
     if (cause instanceof GraphQLError) {
-      // Those with no code yet are about the value of a variable or an argument.
+      // A GraphQL error that has no code yet is about the value of a variable or an argument.
       const coded = cause.extensions.code !== undefined;
       const http = 'data' in result ? undefined : REQUEST_ERROR;
       return restated(error, shortened(error.message), coded ? error.extensions : { code: CODE_OF.invalid, http });
     }
     const described = describe(cause);
-    // One fault may strike every item of a long list.
+    // One fault may hit every item of a long list, so each message is reported only once.
     if (!described && !reported.has(error.message)) {
       reported.add(error.message);
       reportUnexpected(cause);
@@ -69,7 +69,7 @@ export function withCodedErrors(result: ExecutionResult, reportUnexpected: (erro
   return { ...result, errors };
 }
 
-/** The same, for a result in a stream, which has no HTTP status of its own. */
+/** Works like `withCodedErrors`, for a result in a stream, which has no HTTP status of its own. */
 export function asEvent(result: ExecutionResult, reportUnexpected: (error: unknown) => void): ExecutionResult {
   if (!result.errors) return result;
   const errors = withCodedErrors(result, reportUnexpected).errors?.map((error) => {
@@ -79,17 +79,17 @@ export function asEvent(result: ExecutionResult, reportUnexpected: (error: unkno
   return { ...result, errors };
 }
 
-/** The result for an error that was thrown outside any resolver. It has yet to be coded. */
+/** Wraps an error that was thrown outside any resolver in a result. The caller must still give it a code. */
 export function failureOf(error: unknown): ExecutionResult {
   return { data: null, errors: [locatedError(error, undefined)] };
 }
 
-/** Whether the same request may succeed later, though nothing is written meanwhile. */
+/** Whether the error is temporary: the same request may succeed later, even if nothing is written meanwhile. */
 export function isPassing({ extensions: { code } }: GraphQLError): boolean {
   return [CODE_OF.unavailable, CODE_OF.timeout, CODE_OF.conflict, UNEXPECTED.code].includes(code as string);
 }
 
-/** Tells a subscriber what a passing error means for the answer that it still shows. */
+/** Adds to each temporary error a warning that the subscriber's last answer may be stale. */
 export function withStaleWarning(result: ExecutionResult): ExecutionResult {
   if (!result.errors) return result;
   const warning = 'The last answer may be stale. A fresh one will follow.';
@@ -98,7 +98,7 @@ export function withStaleWarning(result: ExecutionResult): ExecutionResult {
   return { ...result, errors: result.errors.map(warned) };
 }
 
-/** The same error, for an item that has moved within the list at this depth of its path. */
+/** Copies an error for a list item that has moved. `index` replaces the element of the path at `depth`. */
 export function atIndex(
   { message, nodes, path, extensions }: GraphQLError,
   depth: number,
@@ -126,7 +126,7 @@ function restated(error: GraphQLError, message: string, extensions: GraphQLError
   return new GraphQLError(message, { nodes, source, positions, path, extensions });
 }
 
-/** graphql-js quotes a wrong value whole, between the variable's name and the complaint. */
+/** Cuts the middle out of a long message. graphql-js quotes a wrong value there in full, before the complaint. */
 function shortened(message: string): string {
   const half = LONGEST_MESSAGE / 2;
   return message.length > LONGEST_MESSAGE ? `${message.slice(0, half)}…${message.slice(-half)}` : message;

@@ -1,5 +1,5 @@
-// The script that starts GraphiQL in the browser. The page is public, so only there, with the caller's own access, can
-// it learn which subjects the store has.
+// The script that starts GraphiQL in the browser. The page is public, so the server puts no subjects in it. The script
+// looks them up from the browser, with the caller's own access.
 
 const NOTES = {
   own: "The subject here is one of this store's. The answer is empty if it has no results of the kind asked for.",
@@ -10,7 +10,7 @@ const NOTES = {
   unknown: "The subject here is the demo's. Name one of your own, or the answer may be empty.",
 };
 
-/** Leaves the examples alone on the demo. Elsewhere, puts in subjects that have results, or says why there are none. */
+/** Outside the demo, gives the examples subjects that have results, or adds a note on why it could not. */
 const FIT_EXAMPLES = String.raw`async (tabs) => {
   const notes = ${JSON.stringify(NOTES)};
   const [one, several] = [/"Patient\/[\w-]+"/g, /\[(?:[\s,]*"Patient\/[\w-]+")+[\s,]*\]/g];
@@ -37,7 +37,7 @@ const FIT_EXAMPLES = String.raw`async (tabs) => {
   }
 }`;
 
-/** By itself, GraphiQL would take a link's query without its variables, and put it over the first example. */
+/** Opens a link's query in its own tab. GraphiQL alone would drop the variables and overwrite the first example. */
 export const START_GRAPHIQL = `async (root, options) => {
   const examples = await (${FIT_EXAMPLES})(options.defaultTabs);
   const link = new URLSearchParams(location.search);

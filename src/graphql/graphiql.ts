@@ -21,14 +21,14 @@ export function asksForGraphiql({ method, headers }: Pick<HttpRequest, 'method' 
 
 let page: Promise<Buffer> | undefined;
 
-/** The same page for every URL, so that nothing a link says can become markup. */
+/** Serves the same page for every URL, so that nothing in a link can become markup. */
 export async function graphiqlReply(): Promise<HttpReply> {
   page ??= renderPage();
   return { status: 200, headers: HEADERS, body: await page, operation: 'graphiql' };
 }
 
 async function renderPage(): Promise<Buffer> {
-  // It is 9 MB, which a server that nobody browses need not load.
+  // The package is 9 MB, so it is loaded only when someone opens GraphiQL.
   const { renderGraphiQL } = await import('@graphql-yoga/render-graphiql');
   const title = 'fhir-lastn';
   const options = {
@@ -39,13 +39,13 @@ async function renderPage(): Promise<Buffer> {
     // A token must not outlive the tab.
     shouldPersistHeaders: false,
   };
-  // The renderer does not escape its options, and has no hook for a start of our own.
+  // The renderer does not escape its options, and has no hook for our own start script.
   const start = /YogaGraphiQL\.renderYogaGraphiQL(\(\s*window\.document\.querySelector\('#root'\),)\s*\{.*\}/;
   const escaped = JSON.stringify(options).replaceAll('<', '\\u003c');
   return Buffer.from(renderGraphiQL({ title }).replace(start, (_, root) => `(${START_GRAPHIQL})${root} ${escaped}`));
 }
 
-/** The text of each file that holds an operation, followed by the fragments that it takes from other files. */
+/** Returns the text of each file that holds an operation, followed by the fragments that it uses from other files. */
 export async function exampleOperations(): Promise<string[]> {
   const names = (await readdir(OPERATIONS)).filter((name) => name.endsWith('.graphql'));
   names.sort(new Intl.Collator('en', { numeric: true }).compare);

@@ -48,7 +48,7 @@ function parseWithinLimits(text: string | Source): DocumentNode {
   return document;
 }
 
-/** The parser recurses, so it must not be the one to find out how deep a document goes. */
+/** Checks size and depth with the lexer first, because a deep document could overflow the recursive parser's stack. */
 function checkTokens(source: Source): void {
   const lexer = new Lexer(source);
   let open = 0;
@@ -68,7 +68,7 @@ function checkTokens(source: Source): void {
 
 type Validator = (schema: GraphQLSchema, document: DocumentNode) => readonly GraphQLError[];
 
-/** In stages, as some of the standard rules take very long over a document that the ones before them refuse. */
+/** Validates in stages, because some standard rules are very slow on documents that an earlier stage refuses. */
 function validator(limits: GraphqlLimits): Validator {
   const stages: (readonly ValidationRule[])[] = [
     [NoFragmentCyclesRule],
@@ -86,7 +86,7 @@ function validator(limits: GraphqlLimits): Validator {
   };
 }
 
-/** A limit throws, to end the walk at once. As a returned error it is cached. */
+/** A limit throws, to end the walk at once. This returns the error instead, so that Yoga caches it. */
 function errorsOf(check: () => readonly GraphQLError[]): readonly GraphQLError[] {
   try {
     return check();

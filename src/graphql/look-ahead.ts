@@ -30,7 +30,10 @@ export function selectionOf(context: Context, info: GraphQLResolveInfo): FieldSe
   return selection;
 }
 
-/** Passes resources through. The service has counted each once toward its limit, and this counts the aliases' copies. */
+/**
+ * Returns `resources` unchanged. The service has counted each once toward its limit, and this counts the extra copies
+ * that aliases put in the answer.
+ */
 export function withCopiesCounted<T>(
   resources: readonly T[],
   context: Context,

@@ -5,7 +5,7 @@ import { type JsonObject, parseJson } from '../fhir/json.ts';
 import type { HttpRequest } from '../http/messages.ts';
 import { badRequest } from './errors.ts';
 
-/** Yoga checks their types. Forms are refused, since any web page can post one. */
+/** Reads the GraphQL parameters, whose types Yoga checks later. Forms are refused, as any web page can post one. */
 export function parametersOf(request: HttpRequest): GraphQLParams {
   if (request.method === 'GET') return fromUrl(request.url.searchParams);
   const mediaType = mediaTypeOf(request);
@@ -14,7 +14,7 @@ export function parametersOf(request: HttpRequest): GraphQLParams {
   throw badRequest('Send the request with Content-Type: application/json, or application/graphql.', 415);
 }
 
-/** The variables of a POST once more, with their decimals as written. It is slower, and only a write needs it. */
+/** Parses a POST's variables again, keeping their decimals as written. This is slower, and only a write needs it. */
 export function exactVariablesOf(request: HttpRequest): JsonObject {
   const body = mediaTypeOf(request) === 'application/json' ? objectOf(parseJson(request.body)) : undefined;
   return objectOf(body?.variables) ?? {};

@@ -1,6 +1,6 @@
 /**
- * The fields selected directly below a field, by their names in the schema. Each has the number of times that aliases
- * make the answer hold it, or the most repeated part of it.
+ * The fields selected directly below a field, by their names in the schema. Each name maps to the number of copies that
+ * aliases put in the answer: copies of the field itself, or of the most repeated field below it.
  */
 export interface FieldSelection extends ReadonlyMap<string, number> {
   /** What is selected below all the fields of this name, with the copies of their aliases added up. */

@@ -6,8 +6,8 @@ import { exactVariablesOf } from './parameters.ts';
 const variablesOfRequests = new WeakMap<Context, JsonObject>();
 
 /**
- * An argument as the caller wrote it, in the document or in variables. By the time that a resolver is given its
- * arguments, GraphQL has made 1.5 of 1.50.
+ * Returns an argument as the caller wrote it, in the document or in variables. A resolver's own arguments have lost
+ * their precision: GraphQL turns 1.50 into 1.5.
  */
 export function writtenArgument(name: string, context: Context, info: GraphQLResolveInfo): Json | undefined {
   const variable = (variableName: string): Json | undefined => {

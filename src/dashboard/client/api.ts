@@ -19,7 +19,7 @@ export interface Answer<Data> {
   readonly warnings: readonly Warning[];
 }
 
-/** The same, with the warnings that must be shown beside results. */
+/** Works like `send`, but also returns the warnings that must be shown beside the results. */
 export async function ask<Data, Variables>(
   operation: Operation<Data, Variables>,
   variables: NoInfer<Required<Variables>>,
@@ -35,7 +35,7 @@ export async function ask<Data, Variables>(
   }
 }
 
-/** A token may reach Observations and not Patients. It then gets references in place of names. */
+/** A token may read Observations but not Patients. This then loads again without Patients, and so without names. */
 export function namedIfAllowed<T>(load: (withPatients: boolean) => Promise<T>): Promise<T> {
   return load(true).catch((error: unknown) => {
     if (asApiError(error).code !== 'FORBIDDEN') throw error;

@@ -8,7 +8,7 @@ export class ApiError extends Error {
   }
 }
 
-/** What the server says beside an answer that is still worth giving. */
+/** A caveat that the server sends along with a usable answer. */
 export interface Warning {
   readonly message: string;
   readonly subject?: string;
@@ -30,7 +30,7 @@ export function asApiError(error: unknown): ApiError {
   return error instanceof ApiError ? error : new ApiError(error instanceof Error ? error.message : String(error));
 }
 
-/** Whether the server will not answer this caller, as against cannot answer just now. */
+/** Whether the server refuses this caller, as opposed to failing for the moment. */
 export function isRefusal({ code }: ApiError): boolean {
   return code === 'UNAUTHENTICATED' || code === 'FORBIDDEN';
 }

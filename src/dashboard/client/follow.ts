@@ -11,21 +11,21 @@ const LOST = 'The connection to the server was lost.';
 
 export interface Followed<Data, Event, Variables> {
   readonly query: Operation<Data, Variables>;
-  /** With the same variables. Its first event must say all that the query does. */
+  /** Takes the same variables as the query. Its first event must hold all that the query returns. */
   readonly subscription: Operation<Event, Variables>;
-  /** Asked anew for each request. */
+  /** Is called again for each request. */
   variables(): NoInfer<Required<Variables>>;
-  /** Where the variables count from now, how long they stay good. */
+  /** How often to subscribe again, for variables that depend on the current time. */
   readonly renewMs?: number;
   show(data: NoInfer<Data | Event>, warnings: readonly Warning[]): Promise<void>;
-  /** Why what is shown may be out of date. Undefined while it is live. */
+  /** Receives the reason why the page may be out of date, or undefined while it is live. */
   report(problem: string | undefined): void;
 }
 
 /**
- * Shows an answer and keeps it up to date until `signal` aborts. Throws where there is no first answer, or the caller
- * loses the right to it. After a failure it sends the query before it subscribes again. That renews an expired token,
- * and still refreshes the page where a proxy lets no WebSocket through.
+ * Shows an answer and keeps it up to date until `signal` aborts. Throws if there is no first answer, or if the caller
+ * loses access. After a failure it sends the query before it subscribes again. The query renews an expired token, and
+ * keeps the page fresh behind a proxy that blocks WebSockets.
  */
 export async function follow<Data, Event, Variables>(
   followed: Followed<Data, Event, Variables>,
@@ -56,7 +56,7 @@ export async function follow<Data, Event, Variables>(
   }
 }
 
-/** The server will not join records whose merge links are broken. Each record alone still has results, and a warning. */
+/** The server refuses to join records whose merge links are broken. This then loads each alone, with a warning. */
 export function mergedIfPossible(load: (merged: boolean) => Promise<void>): Promise<void> {
   return load(true).catch((error: unknown) => {
     if (asApiError(error).code !== 'BAD_USER_INPUT') throw error;
@@ -105,7 +105,7 @@ async function listen<Data, Event, Variables>(
   }
 }
 
-/** A WebSocket, as each event stream would take one of the six connections that all of a browser's tabs share. */
+/** Uses a WebSocket, because each event stream would take one of the six connections that a browser's tabs share. */
 function connect(patience: number): Client {
   let silence: number | undefined;
   const expectAnswer = (within: number): void => {
@@ -116,7 +116,7 @@ function connect(patience: number): Client {
     url: new URL(ENDPOINT, location.href).href.replace(/^http/, 'ws'),
     connectionParams: authorization,
     retryAttempts: 0,
-    // A network that drops away closes no socket. Only an unanswered ping shows it.
+    // A lost network does not close the socket. Only an unanswered ping reveals the loss.
     keepAlive: PING_MS,
     on: {
       connecting: () => expectAnswer(patience),

@@ -1,10 +1,10 @@
 import { type ApiError, asApiError } from './errors.ts';
 
-/** One load at a time for one part of the page, so that a slow old answer never replaces a newer one. */
+/** Runs one load at a time for one part of the page, so that a slow old answer never replaces a newer one. */
 export class Loader {
   private current = new AbortController();
 
-  /** Cancels the load before it. `failed` hears only of the load that is still wanted. */
+  /** Cancels the previous load and starts this one. `failed` is never called for a cancelled load. */
   start(load: (signal: AbortSignal) => Promise<void>, failed: (error: ApiError) => void): void {
     this.cancel();
     const { signal } = this.current;

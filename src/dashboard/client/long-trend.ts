@@ -1,4 +1,4 @@
-// Asks for what an opened card charts.
+// Loads the data for an opened card's charts.
 import { keysOf } from '../model/codes.ts';
 import {
   bucketsFor,
@@ -24,7 +24,10 @@ export function trendVariables(test: Test, scope: Scope, zoom: Span | undefined)
   return { ...selection, groupBy: 'TEST', period: zoom ? { start, end } : null, most: MOST_POINTS };
 }
 
-/** Those that have numbers. The second request, for each, depends on its range and on how many values it has. */
+/**
+ * Loads the test's series that have numbers. Each profile takes a second request, because its arguments depend on the
+ * series' range and number of values.
+ */
 export async function loadSeries(test: Test, variables: Variables, signal: AbortSignal): Promise<Series[]> {
   const { most, ...shared } = variables;
 

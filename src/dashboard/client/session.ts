@@ -1,6 +1,6 @@
 const KEY = 'lastn-session';
 
-/** Kept in the tab's `sessionStorage`, so it ends with the tab and no other tab shares its patient. */
+/** The session is kept in `sessionStorage`, so it ends with the tab and no other tab shares its patient. */
 export interface Session {
   readonly accessToken: string;
   readonly refreshToken?: string;

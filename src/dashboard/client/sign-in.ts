@@ -1,11 +1,11 @@
-// When to use SMART App Launch. How is in smart-launch.ts, which is loaded only then.
+// Decides when to use SMART App Launch. The protocol is in smart-launch.ts, which is loaded only when needed.
 import { ApiError } from './errors.ts';
 import { storedSession, storeSession } from './session.ts';
 import type { SignInSettings } from './smart-launch.ts';
 
 let renewing: Promise<boolean> | undefined;
 
-/** Undefined where the server has no client id for this page. */
+/** Returns undefined if the server has no client id for this page. */
 export async function signInSettings(): Promise<SignInSettings | undefined> {
   const response = await fetch('dashboard.json').catch(() => undefined);
   if (!response?.ok) throw new ApiError('The server cannot be reached.');
@@ -18,19 +18,19 @@ async function requiredSettings(): Promise<SignInSettings> {
   return settings;
 }
 
-/** A standalone launch. It leaves the page, and comes back to the same choice. */
+/** Starts a standalone launch. The browser leaves the page, and comes back to the same choice. */
 export async function signIn(): Promise<void> {
   const [settings, { authorize }] = await Promise.all([requiredSettings(), import('./smart-launch.ts')]);
   await authorize(settings);
 }
 
-/** Takes the next step of a launch, if the page's URL is part of one. False where the page is about to be left. */
+/** Takes the next step of a launch, if the URL is part of one. Returns false if the browser is leaving the page. */
 export async function continueLaunch(): Promise<boolean> {
   const url = new URL(location.href);
   const [launch, iss] = [url.searchParams.get('launch'), url.searchParams.get('iss')];
   const isReturn = url.searchParams.has('state');
   if (!isReturn && !iss) return true;
-  // Should this launch fail, the patient of the one before must not appear in its place.
+  // If this launch fails, the page must not show the previous launch's patient.
   storeSession(undefined);
   history.replaceState(null, '', url.pathname);
   const [settings, smart] = await Promise.all([requiredSettings(), import('./smart-launch.ts')]);
@@ -39,7 +39,10 @@ export async function continueLaunch(): Promise<boolean> {
   return isReturn;
 }
 
-/** Whether there is now a newer token than the one that was refused. A refresh token may work only once. */
+/**
+ * Tries to get a newer token than the refused one, and returns whether there is one. Concurrent calls share one
+ * refresh, because a refresh token may work only once.
+ */
 export async function renewSession(refused: string | undefined): Promise<boolean> {
   const session = storedSession();
   if (session && session.accessToken !== refused) return true;

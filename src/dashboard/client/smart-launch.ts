@@ -3,7 +3,7 @@ import * as oauth from 'openid-client';
 import { ApiError } from './errors.ts';
 import { type Session, storedSession, storeSession } from './session.ts';
 
-/** From the server's `/dashboard.json`. */
+/** These settings come from the server's `/dashboard.json`. */
 export interface SignInSettings {
   readonly clientId: string;
   readonly issuer: string;
@@ -16,7 +16,7 @@ export interface SignInSettings {
 interface PendingLaunch {
   readonly pkceCodeVerifier: string;
   readonly expectedState: string;
-  /** The page's choice, to come back to. */
+  /** The page's query string, to restore after the launch. */
   readonly search: string;
 }
 
@@ -31,7 +31,7 @@ function configuration(settings: SignInSettings): oauth.Configuration {
   return config;
 }
 
-/** Leaves for the authorization server. `ehr` holds the parameters with which an EHR opened the page. */
+/** Sends the browser to the authorization server. `ehr` holds the parameters with which an EHR opened the page. */
 export async function authorize(settings: SignInSettings, ehr?: { launch: string; iss: string }): Promise<void> {
   if (!isSecureContext) throw new ApiError('Signing in needs a page that is served over HTTPS, or from localhost.');
   const pending: PendingLaunch = {
@@ -53,7 +53,7 @@ export async function authorize(settings: SignInSettings, ehr?: { launch: string
   location.assign(url);
 }
 
-/** Exchanges the code in `url` for a session, and gives the query string from which the launch set out. */
+/** Exchanges the code in `url` for a session, and returns the query string that the page had before the launch. */
 export async function finishLaunch(settings: SignInSettings, url: URL): Promise<string> {
   const pending: PendingLaunch | null = JSON.parse(sessionStorage.getItem(PENDING_KEY) ?? 'null');
   sessionStorage.removeItem(PENDING_KEY);
@@ -65,13 +65,13 @@ export async function finishLaunch(settings: SignInSettings, url: URL): Promise<
   });
   const patient = typeof tokens.patient === 'string' ? tokens.patient : undefined;
   storeSession({ accessToken: tokens.access_token, refreshToken: tokens.refresh_token, patient });
-  // The patient who was just picked goes before one that the page named earlier.
+  // The patient that the launch chose replaces any subject that the page had before.
   const choice = new URLSearchParams(search);
   if (patient) choice.set('subject', `Patient/${patient}`);
   return choice.size > 0 ? `?${choice}` : '';
 }
 
-/** False where the authorization server refuses. Where it cannot be reached this throws, and may be tried again. */
+/** Returns false if the authorization server refuses. Throws if it is unreachable, so the caller may try again. */
 export async function refresh(settings: SignInSettings, session: Session): Promise<boolean> {
   const { refreshToken = '' } = session;
   const tokens = await oauth.refreshTokenGrant(configuration(settings), refreshToken).catch((error: unknown) => {

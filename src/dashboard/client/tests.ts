@@ -64,7 +64,7 @@ export function followTests(choice: Choice, { show, report }: Viewer, signal: Ab
   );
 }
 
-/** Most records have no susceptibility, and need no further request. */
+/** Splits susceptibility tests by organism. Most records have none, and need no further request. */
 async function withOrganisms(tests: Test[], scope: Scope, signal: AbortSignal): Promise<Test[]> {
   if (!tests.some(testsSusceptibility)) return tests;
   const max = Math.max(scope.max, SEARCH_DEPTH);
@@ -81,13 +81,13 @@ async function withOrganisms(tests: Test[], scope: Scope, signal: AbortSignal): 
   });
 }
 
-/** The page's scope, narrowed to one test where its code allows. */
+/** Narrows the page's scope to one test's code, unless the scope has codes already or the code is only a text. */
 export function scopeOfTest({ group }: Test, scope: Scope): Scope {
   const tokens = tokensOf(group.code);
   return { ...scope, code: scope.code ?? (tokens.length > 0 ? tokens : null) };
 }
 
-/** Its group in an answer to `scopeOfTest`. */
+/** Finds the test's group in the answer to a query that used `scopeOfTest`. */
 export function groupOfTest<Each extends { key: string }>({ group }: Test, groups: readonly Each[]): Each {
   const found = groups.find(({ key }) => key === group.key);
   if (!found) throw new ApiError('These results have changed. Open the card again.');

@@ -35,7 +35,7 @@ export function followWard(
           );
           signal.throwIfAborted();
           for (const bed of beds) rows.set(bed.reference, wardRow(bed, columns, inSets));
-          // An event has the warnings only of the patients that it is about.
+          // An event carries warnings only for the patients that changed, so the others' warnings are kept.
           for (const subject of [undefined, ...changed]) warningsOf.delete(subject);
           for (const { subject, message } of warnings)
             warningsOf.set(subject, [...(warningsOf.get(subject) ?? []), message]);

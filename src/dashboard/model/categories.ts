@@ -2,12 +2,12 @@ import type { ConceptFragment } from '../operations.generated.ts';
 import { conceptText, tokensOf } from './codes.ts';
 
 export interface Category {
-  /** The token that selects it. Empty for one that is only a text. */
+  /** The token that selects this category. It is empty if the category is only a text. */
   readonly token: string;
   readonly name: string;
 }
 
-/** FHIR's own, in the order of the page. They go by the code alone, as each FHIR version has another system. */
+/** FHIR's standard categories, in page order. They match by code alone, as the system differs by FHIR version. */
 const STANDARD = new Map([
   ['vital-signs', 'Vital signs'],
   ['laboratory', 'Laboratory'],
@@ -30,7 +30,7 @@ export function categoryOfToken(token: string): Category {
   return { token, name: STANDARD.get(token) ?? token.replace(/.*\|(?=.)/, '') };
 }
 
-/** The one under which a result is listed. */
+/** Picks the category under which a result is listed. */
 export function mainCategory(concepts: readonly ConceptFragment[]): Category {
   return concepts.map(categoryOf).sort(byPageOrder)[0] ?? NONE;
 }

@@ -7,11 +7,11 @@ export const VIEWS = ['cards', 'flowsheet', 'ward', 'worklist'] as const;
 /** What the page shows. The URL holds it. */
 export interface Choice {
   readonly view: (typeof VIEWS)[number];
-  /** A reference. Empty until one is chosen. */
+  /** The subject's reference. It is empty until a subject is chosen. */
   readonly subject: string;
-  /** Empty for all. */
+  /** The category's token. An empty string selects all categories. */
   readonly category: string;
-  /** From `keysOf`. Empty for all. */
+  /** The keys of the chosen codes, from `keysOf`. An empty list selects all codes. */
   readonly codes: readonly string[];
   readonly max: number;
   /** A key of PERIODS. */
@@ -19,11 +19,11 @@ export interface Choice {
   readonly abnormalOnly: boolean;
   /** The references of the ward's patients, in their order. */
   readonly ward: readonly string[];
-  /** Words that a test's name must have. It narrows what is loaded already. */
+  /** Words that a test's name must have. They narrow the loaded tests, without a new request. */
   readonly search: string;
-  /** The ward's, for `readColumns`. */
+  /** The ward's columns, in the form that `readColumns` reads. */
   readonly columns: readonly string[];
-  /** The worklist's, for `readCriterion`. */
+  /** The worklist's criteria, in the form that `readCriterion` reads. */
   readonly where: readonly string[];
   readonly matchAll: boolean;
   /** The Group whose members the worklist looks at. Empty for everyone. */
@@ -82,7 +82,7 @@ export function writeChoice(choice: Choice): string {
   return `?${new URLSearchParams(pairs.filter(([, value]) => value))}`;
 }
 
-/** Another subject starts with no filter, so that none of their results is hidden by a choice made for someone else. */
+/** Links to a subject and clears the filters, so that a filter chosen for someone else hides no results. */
 export function subjectLink(subject: string, choice: Choice): string {
   const { ward, columns, where, matchAll, group } = choice;
   const view = isOfOneSubject(choice) ? choice.view : 'cards';
@@ -98,7 +98,7 @@ export function variablesOf(choice: Choice, now: number): Omit<Required<HistoryQ
   return {
     subject: choice.subject || null,
     category: choice.category ? [choice.category] : null,
-    // No token selects a code that is only a text, so then all are fetched and `isChosen` picks.
+    // No token selects a code that is only a text. If one is chosen, fetch all codes and let `isChosen` filter them.
     code: choice.codes.length === 0 || choice.codes.some(isText) ? null : [...choice.codes],
     date: days
       ? [`ge${new Date(now - days * DAY).toISOString()}`, `le${new Date(periodEnd(now)).toISOString()}`]
@@ -107,7 +107,10 @@ export function variablesOf(choice: Choice, now: number): Omit<Required<HistoryQ
   };
 }
 
-/** Now. But the server starts a date with no time at midnight UTC, which east of Greenwich may be yet to come today. */
+/**
+ * A period ends now, but must include results dated today with no time of day. The server puts those at midnight UTC,
+ * which east of Greenwich may still be in the future.
+ */
 function periodEnd(now: number): number {
   const today = new Date(now);
   return Math.max(now + CLOCK_TOLERANCE, Date.UTC(today.getFullYear(), today.getMonth(), today.getDate()) + 1);

@@ -1,6 +1,6 @@
 import type { ConceptFragment } from '../operations.generated.ts';
 
-/** Some systems put "Vital signs" on every vital sign. As a filter it would select them all. */
+/** Some systems add this code, "Vital signs", to every vital sign. As a filter it would select them all. */
 const UMBRELLA = 'http://loinc.org|8716-3';
 
 /** SNOMED CT's full names end in the kind of concept, which tells a reader nothing. */
@@ -16,7 +16,7 @@ export function escapeValue(text: string): string {
   return text.replace(/[\\|,$]/g, '\\$&');
 }
 
-/** The search tokens that select a code. None for a code that is only a text. */
+/** Returns the search tokens that select a code. A code that is only a text has none. */
 export function tokensOf({ coding }: ConceptFragment): string[] {
   const tokens = coding.flatMap(({ system, code }) =>
     code ? `${escapeValue(system ?? '')}|${escapeValue(code)}` : [],
@@ -27,7 +27,7 @@ export function tokensOf({ coding }: ConceptFragment): string[] {
 
 const TEXT = 'text:';
 
-/** How a code is written in the page's choice: its tokens, else its text. */
+/** Returns the keys that name a code in `Choice.codes`: its tokens, or its text if it has no tokens. */
 export function keysOf(code: ConceptFragment): string[] {
   const tokens = tokensOf(code);
   return tokens.length > 0 ? tokens : [TEXT + conceptText(code)];
@@ -46,7 +46,7 @@ const SYSTEM_NAMES = new Map([
   ['http://snomed.info/sct', 'SNOMED CT'],
 ]);
 
-/** Each coding as a person would cite it. */
+/** Formats each coding as a person would cite it, such as "LOINC 2823-3". */
 export function codingTexts({ coding }: ConceptFragment): string[] {
   return coding.flatMap(({ system, code }) => {
     const name = SYSTEM_NAMES.get(system ?? '') ?? system?.replace(/^https?:\/\//, '');

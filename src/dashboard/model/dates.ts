@@ -9,7 +9,7 @@ const CALENDAR_DATE = /^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?$/;
 
 type Period = NonNullable<TimingFragment['effectivePeriod']>;
 
-/** A FHIR date as precisely as it was given. Only one with a time of day is moved to the reader's zone. */
+/** Formats a FHIR date as precisely as it was written. Only a date with a time of day moves to the reader's zone. */
 export function dateText(written: string): string {
   const [, year, month, day] = CALENDAR_DATE.exec(written.trim()) ?? [];
   if (year) return [day && Number(day), month && MONTHS[Number(month) - 1], year].filter(Boolean).join(' ');
@@ -33,7 +33,7 @@ export function whenText(result: TimingFragment): string {
   return effectiveDateTime || effectiveInstant || effectiveTiming ? text : `Issued ${text}`;
 }
 
-/** The one date by which a result is ordered. */
+/** Formats the one date by which a result is ordered. */
 export function timeText(result: TimingFragment): string {
   return result.time ? dateText(calendarDate(result) ?? result.time) : 'Undated';
 }
@@ -42,12 +42,12 @@ export function instantText(time: number): string {
   return dateText(new Date(time).toISOString());
 }
 
-/** A text of `dateText` without its time of day. */
+/** Removes the time of day from a text that `dateText` returned. */
 export function dayText(text: string): string {
   return text.replace(/,.*/, '');
 }
 
-/** The two ends of a time axis, without the time of day unless they share a day. */
+/** Labels the two ends of a time axis. The time of day is kept only if both are on the same day. */
 export function spanTexts(texts: readonly string[]): readonly string[] {
   const days = texts.map(dayText);
   return days[0] === days[1] ? texts : days;
@@ -63,7 +63,7 @@ export function isFuture(result: TimingFragment, now: number): boolean {
   return (axisTime(result) ?? now) > now + CLOCK_TOLERANCE;
 }
 
-/** How long ago, rounded down. Empty for the future, and where the date is only a month or a year. */
+/** Says how long ago a date was, rounded down. The text is empty for a future date, or for just a month or year. */
 export function ageText(written: string, now: number): string {
   const isDay = CALENDAR_DATE.test(written);
   if (isDay && written.length < 'YYYY-MM-DD'.length) return '';
@@ -77,7 +77,7 @@ export function ageText(written: string, now: number): string {
   return age >= MINUTE ? `${Math.floor(age / MINUTE)} min ago` : 'just now';
 }
 
-/** The date behind `time`, where that was given without a time of day. */
+/** Returns the written date that `time` came from, if that date has no time of day. */
 export function calendarDate(result: TimingFragment): string | undefined {
   const { effectiveDateTime, effectiveInstant, effectivePeriod, effectiveTiming, issued, time } = result;
   const period = effectivePeriod ?? effectiveTiming?.repeat?.boundsPeriod;

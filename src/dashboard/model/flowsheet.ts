@@ -4,7 +4,7 @@ import { allCritical, categorySections, rowSections, type Section, severityOfAll
 import { type Test, testOfMember } from './tests.ts';
 
 export interface Column {
-  /** A day, an hour, or a date as imprecise as it was written. It is also the key of the column's cells. */
+  /** Names a day or an hour, or just a month or year if the date says no more. It is the key in `Row.cells`. */
   readonly label: string;
   readonly time: number;
   readonly isFuture: boolean;
@@ -15,15 +15,15 @@ export interface Entry {
   readonly reading: Reading;
 }
 
-/** A test, or one of its components. */
+/** A row shows a test, or one of its components. */
 export interface Row {
   readonly test: Test;
-  /** Empty for the test's own values. */
+  /** The component's name. It is empty in the row for the test's own values. */
   readonly part: string;
-  /** The name of its panel, or empty. */
+  /** The name of the test's panel. It is empty if the test is in none. */
   readonly panel: string;
   readonly current: Entry[];
-  /** Each has its newest first. */
+  /** The entries by column label, newest first within each cell. */
   readonly cells: Map<string, Entry[]>;
   /** Before this time an empty cell may have a result that was not loaded. */
   readonly loadedFrom: number;
@@ -37,10 +37,13 @@ export interface Flowsheet {
 }
 
 const UNDATED = Number.MIN_SAFE_INTEGER;
-/** A sheet whose results all lie this close together has a column for each hour, and any other for each day. */
+/** A sheet has a column for each hour if its results all lie this close together, and otherwise for each day. */
 const SHORT_PERIOD = 2 * DAY;
 
-/** One for each category, as vital signs and laboratory results seldom share their times. One with a critical result leads. */
+/**
+ * Returns a sheet for each category, because vital signs and laboratory results seldom share their times. Sheets with a
+ * critical result come first.
+ */
 export function flowsheetsOf(tests: readonly Test[], now: number): Flowsheet[] {
   const rank = (section: Section): number =>
     severityOfAll(section) === 'critical' ? 0 : section.tests[0]?.category.token === 'laboratory' ? 1 : 2;
@@ -70,7 +73,7 @@ export function flowsheetsOf(tests: readonly Test[], now: number): Flowsheet[] {
     .filter(({ rows }) => rows.length > 0);
 }
 
-/** Cut into sheets of at most `width` columns. The first has every test, and the others those with something there. */
+/** Cuts a sheet into pages of at most `width` columns. Pages after the first leave out their empty rows. */
 export function pagesOf({ title, columns, rows }: Flowsheet, width: number): Flowsheet[] {
   return Array.from({ length: Math.ceil(columns.length / width) }, (_, page) => {
     const some = columns.slice(page * width, (page + 1) * width);

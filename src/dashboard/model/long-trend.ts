@@ -1,4 +1,4 @@
-// Charts, from the points of the server's statistics.
+// Builds charts from the points in the server's statistics.
 import type {
   ChartFragment as Chart,
   FullTestFragment,
@@ -18,19 +18,19 @@ export type ProfileStatistics = ProfileQuery['lastnObservations'][number]['stati
 export interface Range {
   readonly low: number | null;
   readonly high: number | null;
-  /** The same bounds as `share` takes them, since one may lie outside the range. */
+  /** The same bounds as arguments for `share`: `from` and `to` include the bound, `above` and `below` do not. */
   readonly from?: number;
   readonly above?: number;
   readonly to?: number;
   readonly below?: number;
-  /** As a reader would say it. */
+  /** The range as text, ready to show. */
   readonly text: string;
 }
 
 /** One measured code in one unit. */
 export interface Series<Figures = Statistics> {
   readonly statistics: Figures;
-  /** That of its current result, where that is in the same unit. */
+  /** The reference range of the current result, if it is in the unit of this series. */
   readonly range: Range | undefined;
   readonly profile?: ProfileStatistics;
 }
@@ -48,7 +48,7 @@ const MOST_BUCKETS = 170;
 
 const SYSTOLIC = '8480-6';
 
-/** In their own order, except that a systolic pressure comes first, as it is always read. */
+/** Moves a systolic pressure to the front, because it is always read first. The rest keep their order. */
 export function inReadingOrder<Each extends Chart>(all: readonly Each[]): Each[] {
   const rank = ({ code }: Each): number => (code.coding.some((coding) => coding.code === SYSTOLIC) ? 0 : 1);
   return all.toSorted((a, b) => rank(a) - rank(b));
@@ -71,7 +71,7 @@ export function rangeOf({ group }: Test, { code, unit }: Chart): Range | undefin
   };
 }
 
-/** A card's chart: the values that are in the unit of the newest. The opened card has the others. */
+/** Returns a card's chart, with only the values in the newest value's unit. The opened card charts the rest. */
 export function smallPlotOf(test: Test): Plot | undefined {
   const all = test.share || test.current[0]?.hasMember.length ? [] : inReadingOrder(test.group.statistics ?? []);
   const series = all
@@ -99,7 +99,7 @@ export function spanOf(all: readonly Chart[]): Span {
   return [Math.min(...times), Math.max(...times)];
 }
 
-/** The unit of time to sum up by, where there are more values than the chart has points. */
+/** Chooses the unit of time to summarize by. Returns undefined if the chart has room for every value. */
 export function bucketsFor(statistics: Chart, most: number): (typeof BUCKETS)[number] | undefined {
   const [first, last] = spanOf([statistics]);
   return statistics.count > most ? BUCKETS.find(({ length }) => (last - first) / length <= MOST_BUCKETS) : undefined;
@@ -112,7 +112,7 @@ export function isDense(statistics: Statistics): boolean {
   return days >= 2 && statistics.count >= Math.max(240, 12 * days);
 }
 
-/** One for each unit. */
+/** Returns one plot for each unit. */
 export function plotsOf(all: readonly Series<Chart>[], most: number): Plot[] {
   return [...new Set(all.map(({ statistics }) => statistics.unit))].map((unit) => {
     const series = all.filter(({ statistics }) => statistics.unit === unit);
@@ -158,7 +158,10 @@ function linesOf({ statistics, range, profile }: Series<Chart>, most: number): L
   return [line, { name: `${bucketsFor(statistics, most)?.name} median`, points: medians, isSummary: true }];
 }
 
-/** `factor` times as long, moved by `shift` of its length, and kept within `whole`. Undefined once it is the whole. */
+/**
+ * Scales a span by `factor`, moves it by `shift` times its length, and keeps it within `whole`. Returns undefined if
+ * the result would cover all of `whole`.
+ */
 export function zoomed([from, to]: Span, whole: Span, factor: number, shift = 0): Span | undefined {
   const length = (to - from) * factor;
   if (length >= whole[1] - whole[0]) return undefined;

@@ -17,7 +17,7 @@ export function testsSusceptibility({ group: { code, current } }: Test): boolean
   );
 }
 
-/** One test for each organism among its results, found by `derivedFrom` or `hasMember` in `known`. */
+/** Splits a test into one for each organism. Organisms are found in `known`, by `derivedFrom` or `hasMember`. */
 export function byOrganism(test: Test, results: readonly PastFragment[], known: Histories): Test[] {
   const organismOf = organismFinder(known);
   const organisms = [...new Set(results.map(organismOf))];
@@ -44,7 +44,7 @@ function organismFinder(known: Histories): (result: PastFragment) => string {
   return (result) => {
     const ancestors = new Set([parentOf(result)]);
     for (const ancestor of ancestors) if (ancestor) ancestors.add(parentOf(ancestor));
-    // The organism is usually the value of the isolate, and a panel of drugs without a value may lie between.
+    // The organism is usually the isolate's value. A drug panel with no value may lie between isolate and result.
     const [parent] = ancestors;
     return (
       [...ancestors].map((ancestor) => ancestor?.valueText).find((text) => text && /^\p{L}/u.test(text)) ??

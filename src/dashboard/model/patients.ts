@@ -6,7 +6,7 @@ type FullPatient = NonNullable<SubjectRecordQuery['subjects'][number]['patient']
 type Link = FullPatient['link'][number];
 
 export interface OtherRecord {
-  /** Undefined where it is named by no reference, or is no Patient. */
+  /** The other record's reference. It is undefined if the link has none, or leads to a RelatedPerson. */
   readonly subject: string | undefined;
   readonly name: string;
   readonly why: string;
@@ -26,7 +26,7 @@ export function patientName({ id, name }: Patient): string {
   return names.find(Boolean) ?? `Patient/${id}`;
 }
 
-/** With `now`, their age too. */
+/** Lists the patient's gender, birth and death. If `now` is given, it adds a living patient's age. */
 export function patientFacts(
   { gender, birthDate, deceasedBoolean, deceasedDateTime }: Patient,
   now?: number,
@@ -36,7 +36,7 @@ export function patientFacts(
   return [gender, age, birthDate && `born ${dateText(birthDate)}`, died].flatMap((fact) => fact || []);
 }
 
-/** In whole years, or months for an infant. Empty unless the day of birth is known. */
+/** Returns the age in whole years, or in months for an infant. It is empty unless the day of birth is known. */
 function ageAt(birthDate: string, today: Date): string {
   const [year, month, day] = birthDate.split('-').map(Number);
   if (!year || !month || !day) return '';
@@ -52,7 +52,7 @@ export function recordNumbers({ identifier }: FullPatient): string[] {
   );
 }
 
-/** Undefined for one of the `merged` records, whose results the page has. */
+/** Describes a linked record. Returns undefined if it is in `merged`, as the page already has its results. */
 export function otherRecord({ type, other }: Link, merged: readonly string[]): OtherRecord | undefined {
   const reference = other?.reference ?? undefined;
   if (merged.includes(reference ?? '')) return undefined;
@@ -65,7 +65,7 @@ export function otherRecord({ type, other }: Link, merged: readonly string[]): O
 
 export interface Sought {
   readonly name: string;
-  /** A FHIR date. Undefined where the text ends in none. */
+  /** A FHIR date. It is undefined if the typed text does not end in a usable date. */
   readonly birthDate?: string;
   /** Why the date cannot be used. */
   readonly problem?: string;

@@ -1,4 +1,4 @@
-// What a chart draws, whatever it was made from.
+// The points and lines that a chart draws, independent of where the data came from.
 import { HOUR, YEAR } from './dates.ts';
 
 export interface Point {
@@ -6,17 +6,17 @@ export interface Point {
   readonly time: number;
   /** Null breaks the line. */
   readonly value: number | null;
-  /** Its reference range. */
+  /** `low` and `high` are the bounds of the value's reference range. */
   readonly low?: number | null;
   readonly high?: number | null;
 }
 
 export interface Line {
-  /** Empty for the Observations' own values. */
+  /** The name is empty on the line for the Observations' own values. */
   readonly name: string;
   /** Oldest first. */
   readonly points: readonly Point[];
-  /** A line that sums up the others, as a daily median does. */
+  /** Whether this line summarizes another, as a daily median does. */
   readonly isSummary?: boolean;
 }
 
@@ -24,15 +24,16 @@ export interface Line {
 export interface Plot {
   readonly unit: string;
   readonly lines: readonly Line[];
-  /** What was left off, in words. */
+  /** Notes for the caption, such as which values were not drawn. */
   readonly notes: readonly string[];
 }
 
 const USUAL_INTERVALS_IN_A_GAP = 6;
 
 /**
- * Breaks the line at each long gap, where it would claim values that nobody measured. A gap is long against the
- * intervals around it, so a year of clinic visits and a day in hospital each keep their line. Two years always are.
+ * Breaks the line at each long gap, where it would suggest values that nobody measured. A gap is compared with the
+ * intervals around it, so a year of clinic visits and a day in hospital each keep their line. A gap of more than two
+ * years always breaks the line.
  */
 export function withGaps(points: readonly Point[], shortestGap = HOUR): Point[] {
   const intervals = points.slice(1).map(({ time }, i) => time - (points[i]?.time ?? time));
@@ -45,7 +46,7 @@ export function withGaps(points: readonly Point[], shortestGap = HOUR): Point[] 
   });
 }
 
-/** The second longest, as the longest may be a gap itself. */
+/** Returns the second longest interval, because the longest may itself be a gap. */
 function usualOf(intervals: readonly number[]): number {
   const [longest = 0, second] = intervals.filter((interval) => interval > 0).sort((a, b) => b - a);
   return second ?? longest;

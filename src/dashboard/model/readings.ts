@@ -1,4 +1,4 @@
-// A result as lines to show. The server has read each value and judged it; this only lays them out.
+// Turns a result into lines to show. The server has already read and judged each value.
 import type { MembersFragment, ReadingFragment, ShownFragment } from '../operations.generated.ts';
 import { conceptText } from './codes.ts';
 import { whenText } from './dates.ts';
@@ -8,7 +8,7 @@ export type Member = MembersFragment['members'][number];
 export type Result = ShownFragment & Partial<MembersFragment>;
 export type Flag = NonNullable<ReadingFragment['flag']>;
 
-/** From the most to the least pressing. A result with no flag is not thereby normal. */
+/** The most urgent comes first. A result with no flag is `unjudged`, because it may not be normal. */
 export const SEVERITIES = ['critical', 'abnormal', 'unjudged', 'normal'] as const;
 export type Severity = (typeof SEVERITIES)[number];
 
@@ -26,7 +26,7 @@ export function isPressing(severity: Severity): boolean {
 
 /** One line: an Observation's own value, a component's or a panel member's. */
 export interface Reading {
-  /** Empty for the Observation's own. */
+  /** The component's or member's name. It is empty for the Observation's own value. */
   readonly name: string;
   /** The value, or why there is none. Empty where there is only a flag. */
   readonly text: string;
@@ -35,11 +35,11 @@ export interface Reading {
   readonly range?: string | null;
   /** What else a reader must know, such as a status other than final. */
   readonly cautions: readonly string[];
-  /** Half of a blood pressure, whose value the first line already has. */
+  /** Whether this is half of a blood pressure, whose value the first line already shows. */
   readonly isHalf?: boolean;
 }
 
-/** Its own value, its components', and those of its members that are not `listed` elsewhere on the page. */
+/** Returns lines for a result's own value, its components, and any members not listed elsewhere on the page. */
 export function readingsOf(result: Result, isListed: (member: Member) => boolean = () => false): Reading[] {
   const { members, hasMember } = result;
   if (!members) return ownReadings(result, '');
@@ -88,7 +88,7 @@ function ownReadings(result: Result, name: string, comments: readonly string[] =
   return saysMore ? [own, ...lines] : lines;
 }
 
-/** A sender's flag that the server made nothing of, such as "indeterminate", is printed as it came. */
+/** A sender's flag that the server could not interpret, such as "indeterminate", is printed as it came. */
 function cautionsOf({ flag, interpretation, modifierExtension }: Result | Result['component'][number]): string[] {
   const unread = flag ? [] : interpretation.map((concept) => `reported: ${conceptText(concept)}`);
   return modifierExtension.length > 0 ? [...unread, 'meaning changed by an extension'] : unread;
@@ -104,7 +104,7 @@ function membersNote(name: string, count: number, why: string): Reading[] {
   return count > 0 ? [{ name, text: `${counted(count, 'panel member')} ${why}`, isAbsent: true, cautions: [] }] : [];
 }
 
-/** Without those that read just as an earlier one does, as when a feed sends a result twice. */
+/** Drops each result that reads exactly like an earlier one, as when a feed sends a result twice. */
 export function withoutRepeats<Each extends Result>(results: readonly Each[]): Each[] {
   const seen = new Set<string>();
   return results.filter((result) => {
@@ -113,7 +113,7 @@ export function withoutRepeats<Each extends Result>(results: readonly Each[]): E
   });
 }
 
-/** A value's number and its unit, to be set in different type. Undefined for anything else. */
+/** Splits a value into number and unit, so that each can have its own style. Other text gives undefined. */
 export function splitNumber(text: string): [number: string, unit: string] | undefined {
   const [, number, unit = ''] = /^([<>≤≥]?-?[\d.?][\d.?/:e+-]*)(?: (?!to |: )(\S.{0,24}))?$/.exec(text) ?? [];
   return number === undefined ? undefined : [number, unit];

@@ -1,16 +1,16 @@
-// The order of the page. A panel's tests stay together, and rank by the worst of them.
+// Puts the page's tests in order. A panel's tests stay together, and the panel is ranked by its worst test.
 import { byPageOrder } from './categories.ts';
 import { axisTime } from './dates.ts';
 import { isPressing, SEVERITIES, type Severity, worstOf } from './readings.ts';
 import type { Test } from './tests.ts';
 
 export interface Section {
-  /** Empty for tests that are in no panel. */
+  /** The section's heading. `rowSections` leaves it empty for a test that is in no panel. */
   readonly title: string;
   readonly tests: readonly Test[];
 }
 
-/** Critical, then abnormal, then the rest by category. Each is followed by the panels that rank with it. */
+/** Orders the cards: critical, abnormal, then the rest by category. Panels follow the single tests of their rank. */
 export function cardSections(tests: readonly Test[]): Section[] {
   const sorted = tests.toSorted(inPageOrder);
   const [single, panels] = [sorted.filter(({ panel }) => !panel), panelsOf(sorted)];
@@ -32,12 +32,12 @@ export function cardSections(tests: readonly Test[]): Section[] {
   return [...flagged, ...abnormalPanels, ...rest].filter(({ tests }) => tests.length > 0);
 }
 
-/** For the top of a page whose critical results lie far apart. Each is repeated in its own panel or sheet. */
+/** Repeats the critical tests at the top of a page where they lie far apart. Each stays in its panel or sheet too. */
 export function allCritical(tests: readonly Test[]): Test[] {
   return tests.flatMap((test) => (test.severity === 'critical' ? { ...test, panel: undefined } : []));
 }
 
-/** The rows of one sheet: each panel as a whole, and the other tests one by one. */
+/** Groups the rows of one sheet into a section for each panel, and one for each other test. */
 export function rowSections(tests: readonly Test[]): Section[] {
   const sorted = tests.toSorted(inPageOrder);
   const panels = panelsOf(sorted);
@@ -46,7 +46,7 @@ export function rowSections(tests: readonly Test[]): Section[] {
   );
 }
 
-/** Each keeps the order of `tests`. */
+/** Returns a section for each category. Within a section, the tests keep their order. */
 export function categorySections(tests: readonly Test[]): Section[] {
   const categories = tests.map(({ category }) => category).sort(byPageOrder);
   return [...new Set(categories.map(({ name }) => name))].map((title) => ({
@@ -64,7 +64,7 @@ export function severityOfAll({ tests }: Section): Severity {
   return worstOf(tests.map(({ severity }) => severity));
 }
 
-/** The flagged first. Then the latest day, which also keeps together the tests that are taken together. */
+/** Sorts flagged tests first, then by day, newest first. That also keeps together tests that were taken together. */
 export function inPageOrder(a: Test, b: Test): number {
   const rank = ({ severity }: Test): number => Math.min(SEVERITIES.indexOf(severity), SEVERITIES.indexOf('unjudged'));
   return (
@@ -72,7 +72,7 @@ export function inPageOrder(a: Test, b: Test): number {
   );
 }
 
-/** Whole days, so that cards do not change places with each new reading. */
+/** Returns only the day of the test's result, so that cards do not change places with each new reading. */
 function dayOf({ current, passedOver }: Test): number {
   const result = current[0] ?? passedOver;
   const time = result && axisTime(result);

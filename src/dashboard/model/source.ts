@@ -4,7 +4,7 @@ import { counted } from './values.ts';
 
 type Source = NonNullable<FollowedSourceQuery['source']>;
 
-/** Why the store may lack what its source has. Empty while it keeps up. */
+/** Returns the reasons why the store may lack data that its source has. There are none while it keeps up. */
 export function sourceWarnings({ loading, stale, syncedAt, problem, rejected }: Source, now: number): string[] {
   const isBehind = syncedAt !== null && (stale || problem !== null);
   const warnings = [

@@ -1,4 +1,4 @@
-// From the server's groups to what the page lists: a card, or a row of the flowsheet, for each test.
+// Turns the server's groups into the tests that the page lists, each as a card or as a row of the flowsheet.
 import type { ConceptFragment, FullTestFragment, OriginFragment, StandingFragment } from '../operations.generated.ts';
 import { type Category, mainCategory } from './categories.ts';
 import { codingTexts, conceptText, shareCoding } from './codes.ts';
@@ -13,25 +13,25 @@ import {
   worstOf,
 } from './readings.ts';
 
-/** The ward asks only for a group's standing. */
+/** The ward asks only for the fields of the `Standing` fragment, so the others are optional. */
 export type Group = StandingFragment & Partial<Omit<FullTestFragment, keyof StandingFragment>>;
 
 export interface Test {
   /** Unique on the page. */
   readonly key: string;
   readonly title: string;
-  /** What tells it from another with the same title, or empty. */
+  /** Tells this test from another with the same title. It may be empty. */
   readonly qualifier: string;
   readonly category: Category;
   readonly group: Group;
-  /** The current result, then those of the same time that read differently. Empty where none was measured. */
+  /** The current result, then any ties that read differently. It is empty if no result was measured. */
   readonly current: readonly Result[];
   /** A newer result that was not measured, or that is dated in the future. */
   readonly passedOver: Result | undefined;
   readonly severity: Severity;
-  /** The name of the panel that it is a member of, or is itself. */
+  /** The name of the panel that this test belongs to. A panel has its own name here. */
   readonly panel?: string;
-  /** Where it is one organism's share of a group, that share. */
+  /** One organism's results, if the group was split by organism. */
   readonly share?: readonly Result[];
 }
 
@@ -57,10 +57,10 @@ export function testOf(group: Group): Test {
   };
 }
 
-/** As LOINC's long names give it. Blood goes without saying. */
+/** Finds the specimen in a LOINC long name. Blood is left out, because readers assume it. */
 const NAMED_SPECIMEN = /\bin ((?:24 hour )?Urine|Stool|Saliva|(?:\w+ ){1,2}fluid)\b/;
 
-/** A name, with where it was taken and from what, unless it says so already. `display` says whose result it is. */
+/** Adds the body site and specimen to a name that lacks them. A group's `display` already says whose result it is. */
 export function titleOf(name: string, code: ConceptFragment, origin: OriginFragment, site?: string | null): string {
   const { bodySite, specimen } = origin;
   const sample = specimen?.display ?? NAMED_SPECIMEN.exec(code.coding.map(({ display }) => display).join())?.[1];
@@ -69,7 +69,10 @@ export function titleOf(name: string, code: ConceptFragment, origin: OriginFragm
   return unsaid.length > 0 ? `${name} (${[...new Set(unsaid)].join(', ')})` : name;
 }
 
-/** Names each test's panel, and tells namesakes apart. A panel that only lists other tests gives way to its name. */
+/**
+ * Sets each test's panel, and tells apart tests with the same title. A panel that only lists other tests is dropped,
+ * and its name heads those tests.
+ */
 export function arranged(tests: readonly Test[]): Test[] {
   const panels = new Map<Test, string>();
   const bare = new Set<Test>();
@@ -98,13 +101,13 @@ function membersOf({ current }: Test): Member[] {
   return current.flatMap(({ members = [] }) => members);
 }
 
-/** The test on this page that a panel's member is a result of. */
+/** Finds the test on this page that a panel's member belongs to. */
 export function testOfMember({ id, code }: Member, tests: readonly Test[]): Test | undefined {
   const alike = tests.filter(({ group }) => shareCoding(group.code, code));
   return alike.length > 1 ? alike.find(({ current }) => current.some((result) => result.id === id)) : alike[0];
 }
 
-/** Of tests with one title, each names the codings that the others do not all have. */
+/** Tells apart tests with the same title, by naming the codings that the others do not all have. */
 function qualifierOf(test: Test, tests: readonly Test[]): string {
   const nameOf = ({ title, qualifier }: Test): string => `${title.trim()} ${qualifier}`.toLowerCase();
   const namesakes = tests.filter((other) => other !== test && nameOf(other) === nameOf(test));
@@ -117,7 +120,7 @@ function qualifierOf(test: Test, tests: readonly Test[]): string {
   return [test.qualifier, longName, codes].filter(Boolean).join(' · ');
 }
 
-/** Whether each word that was typed is in its title, its panel's name or its codes. */
+/** Whether every word of the search occurs in the test's title, qualifier, panel name or codes. */
 export function matchesSearch({ title, qualifier, panel, group }: Test, search: string): boolean {
   const plain = (text: string): string => text.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
   const text = plain(
@@ -128,10 +131,10 @@ export function matchesSearch({ title, qualifier, panel, group }: Test, search: 
     .every((word) => text.includes(word));
 }
 
-/** Empty where there is no earlier result. */
+/** Describes the change since the previous result. Returns an empty string if there is no such result. */
 export function changeText({ group: { current, previous, change }, share }: Test): string {
   if (share || !current || !previous?.valueText) return '';
-  // The time of day matters only if that was shortly before.
+  // The previous result's time of day matters only if it was taken shortly before the current one.
   const isRecent = Date.parse(current.time ?? '') - Date.parse(previous.time ?? '') < 2 * DAY;
   const when = isRecent ? timeText(previous) : dayText(timeText(previous));
   if (typeof change?.value !== 'number')

@@ -44,10 +44,10 @@ export interface WardRow {
   readonly severity: Severity;
 }
 
-/** Results this close were taken on one round, as the halves of a blood pressure may be. Neither hides the other. */
+/** Results this close in time count as taken together, like the halves of a blood pressure. A cell shows them all. */
 const ONE_ROUND = 15 * MINUTE;
 
-/** `inSets` has the tokens that each value set was found to hold. */
+/** `inSets` maps the `codes` of each value set column to the tokens that were found in that value set. */
 export function wardRow(
   bed: WardBedFragment,
   columns: readonly WardColumn[],

@@ -1,4 +1,4 @@
-// A worklist's criteria as the URL and the form hold them, and its rows as CSV.
+// Reads a worklist's criteria from the text in the URL and the form, and writes its rows as CSV.
 import type { Criterion, Severity, WorklistPageQuery } from '../operations.generated.ts';
 import { conceptText } from './codes.ts';
 import { DAY } from './dates.ts';
@@ -21,7 +21,7 @@ const SEVERITIES = new Map<string, Severity[]>([
 ]);
 const FIELDS = ['code', 'codeIn', 'category', 'component', 'is', 'above', 'below', 'unit', 'value', 'days'];
 
-/** Throws on what it cannot read, as a criterion that was dropped would give a list that looks right. */
+/** Throws on anything that it cannot read, because dropping a criterion would give a wrong list that looks right. */
 export function readCriterion(written: string, now: number): Criterion {
   const fields = new URLSearchParams(written);
   const unknown = [...fields.keys()].find((name) => !FIELDS.includes(name));
@@ -58,7 +58,7 @@ export function resultTitle(result: Entry['results'][number]): string {
   return titleOf(conceptText(result.code), result.code, result);
 }
 
-/** A row for each result, and one for each person who is listed for having none. */
+/** Writes a row for each result, and one for each person who is listed without a result. */
 export function csvOf(entries: readonly Entry[]): string {
   const rows = entries.flatMap(({ subject: { reference, patient }, doubt, results }) => {
     const who = [
@@ -95,8 +95,8 @@ export function csvOf(entries: readonly Entry[]): string {
 }
 
 /**
- * A spreadsheet runs a cell that starts with = + - or @, so an apostrophe goes first. One that splits at semicolons or
- * tabs would start a cell there too.
+ * A spreadsheet runs a cell that starts with = + - or @ as a formula, so this puts an apostrophe first. It does the
+ * same after a semicolon, tab or line break, where some spreadsheets start a new cell.
  */
 function csvCell(text: string | null | undefined): string {
   const inert = (text ?? '').replace(/(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])/g, "'");

@@ -27,7 +27,7 @@ export function showAccount(): void {
   signOut.hidden = !storedSession();
 }
 
-/** Stands in place of the results, and offers the way on. */
+/** Shows a failure in place of the results, and offers to try again or to sign in. */
 export function showFailure({ code, message }: ApiError, retry: () => void): void {
   if (code !== 'UNAUTHENTICATED') {
     showProblem('The results could not be loaded', element('p', '', message), button('', 'Try again', retry));

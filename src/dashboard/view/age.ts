@@ -4,7 +4,7 @@ import { byId, element } from './dom.ts';
 
 const TICK_MS = 15_000;
 
-/** Ages go on counting whether or not anything arrives, above all when nothing can. */
+/** Updates the ages on a timer, so that they stay right when no results arrive, above all without a connection. */
 export function startAges(): void {
   setInterval(() => {
     for (const node of document.querySelectorAll('time')) node.textContent = ageText(node.dateTime, Date.now());

@@ -16,12 +16,12 @@ import { smallChart } from './chart.ts';
 import { button, type Child, element, keyed } from './dom.ts';
 import { flagsNode, valueNode } from './reading.ts';
 
-/** A questionnaire can have dozens. The card says how many more the opened card holds. */
+/** A questionnaire can have dozens of readings. The card shows this many, and says how many more there are. */
 const MOST_READINGS = 6;
-/** With more, each named reading gets one line, without its range. */
+/** If a result has more readings than this, each named reading gets one line, without its range. */
 const MOST_IN_FULL = 3;
 
-/** `max` is the page's Last N. A member of a panel is left to its own card, where `others` has one. */
+/** `max` is the page's Last N. A panel's card leaves out each member that has its own card among `others`. */
 export function card(test: Test, max: number, others: readonly Test[], open: () => void): HTMLElement {
   const { current, passedOver, qualifier, share, group } = test;
   const total = share?.length ?? group.total ?? 0;
@@ -87,7 +87,7 @@ function readingRow(reading: Reading, withRange: boolean): HTMLElement {
   );
 }
 
-/** The line above has its value. */
+/** Shows the flag and range of half a blood pressure. The line above already shows its value. */
 function halfRow({ name, text, flag, range, cautions }: Reading): Child {
   const bounds = range?.replace(` ${splitNumber(text)?.[1]}`, '');
   const facts = [flag?.text.toLowerCase(), bounds && `ref. ${bounds}`, ...cautions].filter(Boolean);

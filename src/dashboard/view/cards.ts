@@ -4,7 +4,7 @@ import type { Test } from '../model/tests.ts';
 import { card } from './card.ts';
 import { element } from './dom.ts';
 
-/** Draws one page's cards, again and again. A card that has not changed is kept, with its chart. */
+/** Returns a function that draws the page's cards at each update. It reuses unchanged cards, with their charts. */
 export function cardDrawer(max: number, open: (key: string) => void): (tests: readonly Test[]) => HTMLElement[] {
   let drawn = new Map<string, HTMLElement>();
   return (tests) => {

@@ -13,7 +13,7 @@ const STYLES = [
   { stroke: '#6b5b1e', dash: [9, 3, 2, 3] },
 ];
 export const MOST_LINES = STYLES.length;
-/** With more, only a value that no line reaches gets a dot. */
+/** On a line with more points than this, only isolated values get a dot. */
 const MOST_DOTS = 120;
 
 export const AXIS = { stroke: '#566373', font: '11px system-ui, sans-serif', ticks: { show: false } };
@@ -43,7 +43,7 @@ export function timeChartOptions(lines: readonly Line[], [first, last]: Span, un
     ],
     series: [{}, ...lines.map((line, i) => seriesOptions(line, i, Boolean(lines[i + 1]?.isSummary)))],
     hooks: {
-      // Of several bands each takes its line's colour, as those of a blood pressure touch.
+      // If there are several bands, each takes its line's colour, because the two bands of a blood pressure touch.
       drawClear: lines.map(
         ({ points }, i) =>
           (plot: uPlot) =>
@@ -89,7 +89,7 @@ export function valueAxis(unit: string, space: number): uPlot.Axis {
   };
 }
 
-/** Wide enough for the values and for the reference ranges of these points. */
+/** Returns a scale that covers both the values and the reference ranges of these points. */
 export function valueScale(points: readonly Point[]): uPlot.Scale {
   const bounds = new Set(points.flatMap(({ low, high }) => [low ?? [], high ?? []].flat()));
   return {
@@ -101,7 +101,7 @@ export function valueScale(points: readonly Point[]): uPlot.Scale {
   };
 }
 
-/** A range can change with age or laboratory, so each value's own is shaded, halfway to its neighbours. */
+/** Shades each value's own range, halfway to its neighbours, because a range can change with age or laboratory. */
 export function drawBand(plot: uPlot, points: readonly Point[], colour = '#2e8b5722'): void {
   const { ctx, bbox } = plot;
   const y = (value: number): number => Math.round(plot.valToPos(value, 'y', true));

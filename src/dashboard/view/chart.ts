@@ -6,7 +6,7 @@ import { roundedText } from '../model/values.ts';
 import { MOST_LINES, type Options, timeChartOptions } from './chart-options.ts';
 import { element } from './dom.ts';
 
-/** Nothing where there is no line to draw. */
+/** Returns undefined if there is no line to draw. */
 export function smallChart(trend: Plot, count: string): HTMLElement | undefined {
   const lines = trend.lines.slice(0, MOST_LINES);
   const times = lines.flatMap(({ points }) => points.map(({ time }) => time));
@@ -23,7 +23,7 @@ export function smallChart(trend: Plot, count: string): HTMLElement | undefined 
   );
 }
 
-/** Names the value under the pointer, and calls `zoom` with a stretch that is dragged across. */
+/** Draws a chart that shows the value under the pointer. Dragging across it calls `zoom` with that span of time. */
 export function largeChart(plot: Plot, span: Span, zoom: (span: Span) => void): HTMLElement {
   const lines = plot.lines.slice(0, MOST_LINES);
   const pointed = element('p', 'pointed');
@@ -54,7 +54,7 @@ export function largeChart(plot: Plot, span: Span, zoom: (span: Span) => void): 
   return element('figure', '', pointed, box, caption(plot));
 }
 
-/** A chart that fills its box, and lets go of what it holds once the box has left the page. */
+/** Returns a box that the chart fills. The chart is destroyed once the box is removed from the page. */
 export function plotBox(className: string, label: string, data: uPlot.AlignedData, options: Options): HTMLElement {
   const box = Object.assign(element('div', `plot ${className}`), { role: 'img', ariaLabel: label });
   let chart: uPlot | undefined;
@@ -70,7 +70,7 @@ export function plotBox(className: string, label: string, data: uPlot.AlignedDat
   return box;
 }
 
-/** uPlot wants one value of a line for each time, so values that tie are set a millisecond apart. */
+/** uPlot allows a line only one value at each time, so values with the same time are set a millisecond apart. */
 function columnsOf(lines: readonly Line[]): uPlot.AlignedData {
   return uPlot.join(
     lines.map(({ points }) => {

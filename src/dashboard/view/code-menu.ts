@@ -38,7 +38,7 @@ export function startCodeMenu(current: () => Choice, choose: (codes: readonly st
   }
 }
 
-/** The menu is read afresh each time that it opens, so it is never another patient's. */
+/** The menu is loaded each time that it opens, so it never shows another patient's codes. */
 export function closeCodeMenu(): void {
   loader.cancel();
   menu.open = false;

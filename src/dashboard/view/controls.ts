@@ -13,7 +13,7 @@ const max = byId('max', HTMLInputElement);
 const abnormalOnly = byId('abnormal-only', HTMLInputElement);
 const search = byId('find', HTMLInputElement);
 const loader = new Loader();
-/** The subject's own, by token. */
+/** The categories of the subject's results, by token. */
 let categories = new Map<string, Category>();
 
 export function startControls(choose: (change: Partial<Choice>) => void, find: (search: string) => void): void {
@@ -47,11 +47,11 @@ export function categoryName(token: string): string {
   return (categories.get(token) ?? categoryOfToken(token)).name;
 }
 
-/** Fills the menu with the categories that this subject's results have, FHIR's own or not. */
+/** Fills the menu with the categories of this subject's results, including non-standard ones. */
 export function loadCategories(subject: string, { category, codes, period }: Choice): void {
   loader.cancel();
   categories = new Map();
-  // With no filter, the page's own answer has them all.
+  // With no filter, the page's results already have every category.
   if (!subject || !(category || codes.length > 0 || period)) return;
   loader.start(
     async (signal) => {

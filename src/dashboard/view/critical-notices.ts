@@ -16,7 +16,7 @@ export interface Chart {
   readonly tests: readonly Test[];
 }
 
-/** Give it each answer of one page. What is critical in the first is not news. */
+/** Returns a function to call with each answer. It announces critical results that arrive after the first answer. */
 export function criticalWatch(): (charts: readonly Chart[]) => void {
   let seen: Set<string> | undefined;
   return (charts) => {
@@ -31,7 +31,7 @@ export function criticalWatch(): (charts: readonly Chart[]) => void {
   };
 }
 
-/** The key has the value, so a correction to another critical value is news too. */
+/** The key includes the value, so a correction to another critical value is announced too. */
 function criticalsOf({ title, current, passedOver }: Test): [key: string, text: string][] {
   const results = [...current, ...(passedOver ? [passedOver] : [])];
   const named = results.flatMap((result) => [
@@ -62,7 +62,7 @@ function announce(text: string): void {
   showCount();
 }
 
-/** They outlast a change of patient or view, but not of who is signed in. */
+/** Notices stay through a change of patient or view. They are cleared when someone signs in or out. */
 export function clearCriticalNotices(): void {
   notices.replaceChildren();
   showCount();

@@ -7,7 +7,7 @@ import { element } from './dom.ts';
 const HOURS = Array.from({ length: 24 }, (_, hour) => hour);
 const FIGURES = ['p95', 'p75', 'median', 'p25', 'p5'] as const;
 
-/** All the days laid over one another, as in a glucose report. Nothing where the series is too sparse for it. */
+/** Charts all days on one 24-hour axis, as in a glucose report. Returns undefined if the series is too sparse. */
 export function dayProfile({ statistics, range, profile }: Series): HTMLElement | undefined {
   const hours = profile?.hoursOfDay;
   if (!hours) return undefined;

@@ -23,22 +23,22 @@ export function link(href: string, ...children: Child[]): HTMLAnchorElement {
   return Object.assign(element('a', '', ...children), { href });
 }
 
-/** An element of index.html. */
+/** Finds an element of index.html, and throws if it is missing or has another type. */
 export function byId<Type extends HTMLElement>(id: string, type: new () => Type): Type {
   const node = document.getElementById(id);
   if (!(node instanceof type)) throw new Error(`index.html has no ${type.name} with the id "${id}".`);
   return node;
 }
 
-/** Gives an element a name by which `redraw` knows its successor. */
+/** Gives an element a key, by which `redraw` finds the element that replaces it. */
 export function keyed<Type extends HTMLElement>(key: string, node: Type): Type {
   node.dataset.key = key;
   return node;
 }
 
 /**
- * Replaces the children. New results must not take away the reader's place, so keyed ones keep focus and scroll.
- * `draw` runs after those are noted, as it may move old elements into new ones.
+ * Replaces the children. Keyed elements keep their focus and scroll position, so that the reader's place is not lost.
+ * Both are recorded before `draw` runs, because it may move old elements into new ones.
  */
 export function redraw(parent: HTMLElement, draw: () => readonly Node[]): void {
   const all = (): HTMLElement[] => [...parent.querySelectorAll<HTMLElement>('[data-key]')];

@@ -26,7 +26,7 @@ export function flowsheets(tests: readonly Test[], open: Open): HTMLElement[] {
   ];
 }
 
-/** Paper does not scroll, so the columns are cut into sheets. A table's head repeats on each page, and says whose it is. */
+/** Paper does not scroll, so the columns are cut into sheets. The head names the patient on every printed page. */
 export function printedFlowsheets(tests: readonly Test[], whose: string): HTMLElement[] {
   const sheets = flowsheetsOf(tests, Date.now()).flatMap((sheet) => pagesOf(sheet, COLUMNS_ON_PAPER));
   return sheets.flatMap((sheet) => {
@@ -39,7 +39,7 @@ export function printedFlowsheets(tests: readonly Test[], whose: string): HTMLEl
   });
 }
 
-/** Paper has nothing to open, so the comments stand below the sheet. */
+/** A printed test cannot be opened, so its comments are listed below the sheet. */
 function footnotes({ rows, columns }: Flowsheet): string[] {
   const notes = rows.flatMap(({ test, cells, current }) =>
     [...current, ...columns.flatMap(({ label }) => cells.get(label) ?? [])].flatMap(({ result }) =>
@@ -91,7 +91,7 @@ function columnHeading({ label, isFuture }: Column): HTMLElement {
   return heading('col', '', date, ' ', below && element('span', 'time', below), future);
 }
 
-/** It stays in view, so it has all that matters most: the test, its current result, the flag and the age. */
+/** The row's heading never scrolls away, so it holds the test's name and its current result, flag and age. */
 function rowHeading({ test, part, current }: Row, open?: Open): HTMLElement {
   const title = open
     ? keyed(
@@ -139,7 +139,7 @@ function cell({ cells, current, loadedFrom }: Row, { label, time }: Column): HTM
   return Object.assign(node, { title: all.join('\n') });
 }
 
-/** With a mark for the comments of these results. */
+/** Shows an entry, with a dagger if any of the results in `among` has a comment. */
 function entryNode(entry: Entry, unit?: string, among: readonly Entry[] = [entry]): Child {
   const comments = among.flatMap(({ result }) => commentsOf(result)).join('\n');
   const node = briefReading(entry.reading, unit);
@@ -154,7 +154,7 @@ function blurCutNumbers(scroller: HTMLElement): void {
   const sizes = new ResizeObserver(() => {
     watcher?.disconnect();
     if (!scroller.isConnected) return sizes.disconnect();
-    // The first column stays in place and covers the others. Only the sides cut a number.
+    // The fixed first column covers the cells that scroll under it. Only the left and right edges can cut a number.
     const covered = scroller.querySelector('th')?.offsetWidth ?? 0;
     const rootMargin = `${scroller.scrollHeight}px 0px ${scroller.scrollHeight}px -${covered}px`;
     watcher = new IntersectionObserver(mark, { root: scroller, rootMargin, threshold: [0, 0.99] });

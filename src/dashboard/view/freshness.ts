@@ -19,7 +19,7 @@ let state: 'off' | 'live' | 'stale' = 'off';
 let answeredAt = 0;
 let warned: readonly string[] = [];
 
-/** Nothing is followed. */
+/** Clears the badge and the answer's warnings, for when the page follows no subscription. */
 export function clearConnection(): void {
   state = 'off';
   say(connectionWarning, '');
@@ -27,10 +27,10 @@ export function clearConnection(): void {
   showBadge();
 }
 
-/** What the server said beside its answer. */
+/** Shows the warnings that came with the server's answer. */
 export function showWarnings(messages: readonly string[]): void {
   warned = [...new Set(messages)];
-  // The line about the source says the same, and in the reader's own time.
+  // Skip the server's warnings about the source if the page shows its own, which uses the reader's time zone.
   const isSaid = (message: string): boolean =>
     sourceWarning.textContent !== '' && /^(The first load from|This copy of) /.test(message);
   say(answerWarnings, warned.filter((message) => !isSaid(message)).join('\n'));
@@ -48,7 +48,7 @@ export function showConnection(problem: string | undefined): void {
   showBadge();
 }
 
-/** Looks again and again, unless the store follows no source. `grew` is called while its first copy is being made. */
+/** Polls the state of the followed source, if there is one. Calls `grew` at each poll during the first load. */
 export function watchSource(grew: () => void, wasLoading = false): void {
   clearTimeout(nextLook);
   const lookAgain = (isLoading = wasLoading): void => {
@@ -73,7 +73,7 @@ function showBadge(): void {
   badge.textContent = isBehind ? 'May be incomplete' : { off: '', live: 'Live', stale: 'Not live' }[state];
 }
 
-/** An alert is read out whenever it is written to. */
+/** Screen readers announce an alert at every write, so unchanged text is not written again. */
 function say(alert: HTMLElement, text: string): void {
   if (alert.textContent !== text) alert.textContent = text;
 }

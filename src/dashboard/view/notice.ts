@@ -2,12 +2,12 @@ import { byId, type Child, element } from './dom.ts';
 
 const status = byId('status', HTMLElement);
 
-/** The line above the results. It is read out when it changes, so the same words are left as they are. */
+/** Sets the line above the results. Screen readers announce each write, so unchanged text is not written again. */
 export function showStatus(text: string, className = ''): void {
   if (status.textContent !== text) status.replaceChildren(element('p', `hint ${className}`, text));
 }
 
-/** Stands in place of the results. */
+/** Shows a notice in place of the results. */
 export function showNotice(title: string, ...children: Child[]): void {
   status.replaceChildren(element('div', 'notice', element('h3', '', title), ...children));
 }

@@ -12,7 +12,7 @@ import { table } from './table.ts';
 import { TrendPanel } from './trend-panel.ts';
 
 const dialog = byId('opened', HTMLDialogElement);
-/** The page's own warnings lie behind the dialog. */
+/** The dialog would cover the page's warnings, so they move into it while it is open. */
 const warnings = byId('warnings', HTMLElement);
 const warningsHome = warnings.parentElement;
 const loader = new Loader();
@@ -30,7 +30,7 @@ export function closeCard(): void {
   warningsHome?.append(warnings);
   dialog.close();
   dialog.replaceChildren();
-  // The button that opened it may have been drawn anew since.
+  // The button that opened the card may have been redrawn, so look for it by its key.
   if (document.activeElement?.closest('#results')) return;
   document.querySelector<HTMLElement>(`#results [data-key^="${CSS.escape(test.key)}"]`)?.focus({ preventScroll: true });
 }
@@ -57,7 +57,7 @@ export function openCard(test: Test, scope: Scope, whose: string): void {
   dialog.showModal();
 }
 
-/** Keeps the opened card as live as the page. */
+/** Updates the opened card when its test changes, and closes it if the test is gone. */
 export function refreshCard(tests: readonly Test[], scope: Scope): void {
   if (!opened) return;
   const { key } = opened.test;

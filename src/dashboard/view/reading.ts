@@ -22,7 +22,7 @@ const SIGNS = {
   CRITICAL_HIGH: { arrow: '▲▲ ', letters: 'HH' },
 };
 
-/** Leaves out a unit that is `impliedUnit`. */
+/** Shows a reading's value. The unit is left out if it equals `impliedUnit`. */
 export function valueNode({ text, isAbsent }: Reading, impliedUnit?: string): HTMLElement | undefined {
   if (!text) return undefined;
   const [number, unit] = (!isAbsent && splitNumber(text)) || [];
@@ -46,7 +46,7 @@ function flagText({ text, level, reported }: Flag, value: string): string {
   return text === value ? 'Abnormal' : `${level ? SIGNS[level].arrow : ''}${text}`;
 }
 
-/** For a table's cell, with a flag as its letters. */
+/** Shows a reading for a table's cell, with its flag shortened to letters such as H or LL. */
 export function briefReading(reading: Reading, impliedUnit?: string): HTMLElement {
   const { flag, cautions, text } = reading;
   const letters =
@@ -66,7 +66,7 @@ export function briefReading(reading: Reading, impliedUnit?: string): HTMLElemen
   );
 }
 
-/** A whole result in little room: its values, its age and its comments. */
+/** Shows a whole result compactly: its values, its age and its comments. */
 export function briefResult(result: Result, ...details: Child[]): HTMLElement {
   const lines = readingsOf(result).filter(({ isHalf }) => !isHalf);
   const age = element('span', 'details', ageNode(result) ?? whenText(result), ...details);

@@ -44,7 +44,7 @@ export function findTests(search: string): void {
   narrow?.(search);
 }
 
-/** The old results go at once, so they never stand under a new name or choice. */
+/** Clears the old results at once, so that they never appear under a new name or choice. */
 export function showResults(choice: Choice, choose: Choose): void {
   clearResults();
   graphiql.href = graphiqlLink(Results, resultVariables(choice, true));
@@ -113,7 +113,7 @@ function scopeText({ category, codes, period }: Choice): string {
   return parts.filter(Boolean).join(' · ');
 }
 
-/** A test with no range is not thereby normal, so those are counted apart. */
+/** A test with no range or flag may not be normal, so such tests are counted separately. */
 function summaryText(tests: readonly Test[], choice: Choice): string {
   const count = (wanted: Test['severity']): number => tests.filter(({ severity }) => severity === wanted).length;
   const critical = tests.filter(({ severity }) => severity === 'critical').map(({ title }) => title);

@@ -21,7 +21,7 @@ export function subjectName(): string {
   return shownName;
 }
 
-/** Shows the reference at once and the name when it comes. It asks apart, as a token may not reach Patients. */
+/** Shows the reference at once, and the name later. The name has its own request, as a token may not read Patients. */
 export function showSubject(reference: string, choice: Choice): void {
   loader.cancel();
   otherRecords.replaceChildren();
@@ -57,7 +57,7 @@ export function showSubject(reference: string, choice: Choice): void {
 
 function show(name: string, facts: readonly string[], isTestData = false): void {
   [shown, shownName] = [[name, ...facts].join(' · '), name];
-  // For the margin of each printed page.
+  // The print styles put this text in the margin of each page.
   document.documentElement.style.setProperty('--subject', `"${CSS.escape(shown)}"`);
   const caution = isTestData && element('span', 'flag status', 'Test data. Example ranges, not for clinical use');
   banner.replaceChildren(element('h2', '', name), element('p', 'hint', facts.join(' · '), caution));

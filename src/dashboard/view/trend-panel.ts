@@ -13,7 +13,7 @@ import { statisticsTable } from './statistics-table.ts';
 
 const SHORTEST_ZOOM = 5 * MINUTE;
 
-/** An opened card's charts and statistics. Zooming asks the server again, so it brings out values that were thinned. */
+/** An opened card's charts and statistics. Zooming asks the server again, and so reveals values that were left out. */
 export class TrendPanel {
   readonly graphiql = link('graphql', 'Open this trend in GraphiQL');
   private readonly tools = element('div', 'zoom');
@@ -30,7 +30,7 @@ export class TrendPanel {
   ) {
     const step = (text: string, factor: number, shift?: number): HTMLElement =>
       button('', text, () => this.zoomTo(zoomed(this.zoom ?? this.whole, this.whole, factor, shift)));
-    // The newest values are the likeliest to be wanted, so the first step keeps them in sight.
+    // The newest values matter most, so zooming in keeps them in view if they are in view already.
     const zoomIn = button('', 'Zoom in', () => {
       const span = this.zoom ?? this.whole;
       this.zoomTo(zoomed(span, this.whole, 1 / 4, span[1] >= this.whole[1] ? 1 : 0));

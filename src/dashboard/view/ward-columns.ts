@@ -47,11 +47,11 @@ export function showWardColumns(choice: Choice): void {
   );
 }
 
-/** The tests that the ward's patients have, to pick from. */
+/** Offers the tests that the ward's patients have as suggestions for a new column. */
 export function offerTests(tests: readonly Test[]): void {
   const byToken = new Map(tests.map(({ group }) => [tokensOf(group.code)[0], group.display]));
   byToken.delete(undefined);
-  // Replacing them would close the list under the reader's hand.
+  // Replacing the options would close the list while the reader is using it.
   if (byToken.size === offered.options.length) return;
   offered.replaceChildren(
     ...[...byToken].map(([token, display]) => Object.assign(new Option('', token), { label: display })),

@@ -1,4 +1,5 @@
-// Patients by tests. Rows keep their order, as one that moved under the pointer would open the wrong patient.
+// The ward is a table of patients by tests. Rows keep their order, because a row that moved under the pointer would
+// open the wrong patient.
 import { graphiqlLink, send } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
 import { followWard } from '../client/ward.ts';
@@ -19,7 +20,7 @@ import { briefResult, SHORT_FLAGS } from './reading.ts';
 import { offerTests } from './ward-columns.ts';
 
 const OLD_AFTER_HOURS = 12;
-/** Values grow old without any event. */
+/** The ward is also redrawn on a timer, because values grow old without any event. */
 const REDRAW_MS = 60_000;
 const HOW_TO_CHOOSE = 'Tick patients in the list to make a ward.';
 
@@ -65,7 +66,7 @@ export function showWard(choice: Choice): void {
   );
 }
 
-/** With no ward in the URL, the first page of patients stands in. */
+/** Returns the ward's patients. If the URL names none, it returns the first page of all patients. */
 async function subjectsOf(
   { ward }: Choice,
   signal: AbortSignal,
@@ -124,7 +125,7 @@ function bedNode(row: WardRow, columns: readonly WardColumn[], choice: Choice): 
   return element('tbody', severity, element('tr', '', who, ...values), others.length > 0 && element('tr', '', flagged));
 }
 
-/** A column of several codes must say which one a value is of, as with half a blood pressure. */
+/** Whether the column's heading already names this test. If not, as with half a blood pressure, the cell does. */
 function isNamedAlike({ title }: Test, column: string): boolean {
   return title
     .toLowerCase()

@@ -13,7 +13,7 @@ export function cancelWelcome(): void {
   loader.cancel();
 }
 
-/** What stands there until a subject is chosen. A token that names a patient chooses them, through `found`. */
+/** Fills the page until a subject is chosen. If the token names a patient, this calls `found` with that patient. */
 export function showWelcome(found: (subject: string) => void): void {
   showStatus('Loading…', 'loading');
   loader.start(
@@ -51,8 +51,8 @@ export function showWelcome(found: (subject: string) => void): void {
 }
 
 /**
- * With no subject the server answers for the token's patient. Null where they have no results, and undefined where
- * the token names nobody.
+ * Finds the token's patient by a query with no subject, which the server answers for that patient. Returns null if the
+ * patient has no results, and undefined if the token names nobody.
  */
 async function subjectOfToken(signal: AbortSignal): Promise<string | null | undefined> {
   try {

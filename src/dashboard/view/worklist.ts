@@ -1,4 +1,4 @@
-// The people whose current results meet some criteria. The list is of one moment, and does not follow changes.
+// Lists the people whose current results meet some criteria. The list is a snapshot, and does not follow changes.
 import { ask, graphiqlLink, namedIfAllowed } from '../client/api.ts';
 import { Loader } from '../client/loader.ts';
 import { type Choice, subjectLink } from '../model/choice.ts';
@@ -112,7 +112,7 @@ function tools(choice: Choice, question: Question): HTMLElement {
   );
 }
 
-/** Every page, however many are shown. */
+/** Downloads every page of the list, not only the pages that are shown. */
 async function download(question: Question, signal: AbortSignal): Promise<void> {
   const entries: Entry[] = [];
   let after: string | null = null;

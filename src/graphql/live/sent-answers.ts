@@ -4,14 +4,14 @@ import { warningsOf, withWarnings } from '../answer.ts';
 import { atIndex } from '../errors.ts';
 import { SentGroups } from './sent-groups.ts';
 
-/** Remembers a digest of what a subscriber was last sent, so that only news is sent. */
+/** Remembers a digest of what a subscriber was last sent, so that only changes are sent. */
 export class SentAnswers {
   readonly groups = new SentGroups();
-  /** Of the last event, where that was a whole answer or a failure. */
+  /** The digest of the last event, if that was a whole answer or a failure. */
   private whole: string | undefined;
   private bySubject: Map<string, string> | undefined;
 
-  /** The result, unless it is what was sent last. */
+  /** Returns the result, or undefined if it equals the one that was sent last. */
   ifChanged(result: ExecutionResult): ExecutionResult | undefined {
     const before = this.whole;
     this.whole = fingerprintOf(result);
@@ -21,13 +21,13 @@ export class SentAnswers {
     return this.whole === before ? undefined : result;
   }
 
-  /** Of a result of `lastnChanges`, the groups that changed. */
+  /** Keeps only the changed groups in a result of `lastnChanges`. Returns undefined if nothing changed. */
   changedGroups(result: ExecutionResult): ExecutionResult | undefined {
     this.whole = undefined;
     return this.groups.news(result);
   }
 
-  /** Of a result whose one field lists these subjects, those that changed. The first result is passed whole. */
+  /** Keeps only the changed subjects in a result whose one field lists `subjects`. The first result is kept whole. */
   changedSubjects(result: ExecutionResult, subjects: readonly string[]): ExecutionResult | undefined {
     const [field, items] = Object.entries(result.data ?? {})[0] ?? [];
     if (field === undefined || !Array.isArray(items)) return this.ifChanged(result);

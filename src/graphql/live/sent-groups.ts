@@ -4,10 +4,10 @@ import type { Warning } from '../../service/request-context.ts';
 import { warningsOf, withWarnings } from '../answer.ts';
 import { atIndex } from '../errors.ts';
 
-/** What the resolvers of `lastnChanges` have done for one event. */
+/** What the resolvers of `lastnChanges` have computed for one event. */
 export interface GroupEvent<Group extends { readonly key: string }> {
   readonly whole: boolean;
-  /** Those that may have changed. */
+  /** The groups that may have changed. */
   readonly groups: readonly Group[];
   readonly removed: readonly string[];
   /** The names under which the answer lists `groups`. */
@@ -17,12 +17,12 @@ export interface GroupEvent<Group extends { readonly key: string }> {
 /** What the subscriber holds. */
 interface Held {
   readonly fingerprints: Fingerprints;
-  /** Of each group as it was sent, by key. */
+  /** The digest of each group as it was sent, by the group's key. */
   readonly digests: ReadonlyMap<string, string>;
   readonly warnings: readonly Warning[];
 }
 
-/** Remembers what a subscriber of `lastnChanges` holds. Only a group that comes out differently is sent again. */
+/** Remembers what a subscriber of `lastnChanges` holds, so that a group is sent again only if its answer changes. */
 export class SentGroups {
   private held: Held | undefined;
   private computed: { changes: ChangedGroups; event: GroupEvent<{ readonly key: string }> } | undefined;
@@ -31,13 +31,13 @@ export class SentGroups {
     return this.computed !== undefined;
   }
 
-  /** The next event is whole. */
+  /** Forgets what the subscriber holds, so that the next event carries every group. */
   forget(): void {
     this.held = undefined;
     this.computed = undefined;
   }
 
-  /** With `all`, every group is loaded, whatever the index says of it. */
+  /** Loads the groups that may have changed. With `all` it loads every group, even if the index shows no change. */
   async compute<Group extends { readonly key: string }>(
     { all, readsMembers }: { readonly all: boolean; readonly readsMembers: boolean },
     load: (changes: ChangedGroups) => Promise<readonly Group[]>,
@@ -51,7 +51,7 @@ export class SentGroups {
     return event;
   }
 
-  /** The result of `compute`, without the groups that the subscriber holds already. Undefined if nothing is left. */
+  /** Removes the groups that the subscriber already holds from the result. Returns undefined if nothing has changed. */
   news(result: ExecutionResult): ExecutionResult | undefined {
     const { held, computed } = this;
     const [field, value] = Object.entries(result.data ?? {})[0] ?? [];

@@ -8,7 +8,7 @@ import { asEvent, failureOf, isPassing, withStaleWarning } from '../errors.ts';
 import { SentAnswers } from './sent-answers.ts';
 import type { SentGroups } from './sent-groups.ts';
 
-/** What a subscription's field is resolved on. */
+/** The root value that a subscription's resolver gets for each event. */
 export interface EventRoot extends Refresh {
   readonly sent: SentGroups;
 }
@@ -16,8 +16,8 @@ export interface EventRoot extends Refresh {
 type Events = AsyncIterableIterator<ExecutionResult>;
 
 /**
- * In place of graphql-js's `subscribe`, which would compute every event with one context, and so with one service,
- * and would send each whether or not it had changed.
+ * Replaces graphql-js's `subscribe`. That would compute every event with one context, and so with one service, and
+ * would send an event even if the answer had not changed.
  */
 export async function subscribeLive(args: ExecutionArgs): Promise<Events | ExecutionResult> {
   const watch = await createSourceEventStream(args);
@@ -43,14 +43,14 @@ async function* eventsOf(watch: Watch, session: Session, args: ExecutionArgs): E
     withStaleWarning(asEvent(result, (error) => session.reportUnexpected(error)));
   let hasAnswered = false;
 
-  // In a function of its own, so that an idle generator holds on to no answer.
+  // This is a separate function, so that an idle generator keeps no answer in memory.
   const eventFor = async (refresh: Refresh): Promise<ExecutionResult | undefined> => {
     let outcome: Outcome = 'failed';
     try {
       const result = coded(await compute(watch, { ...refresh, sent: sent.groups }, session, args));
       if (watch.ended) return undefined;
       outcome = result.errors?.some(isPassing) ? 'retry' : result.data ? 'answered' : 'failed';
-      // A request that is refused from the start is wrong in itself. Later, a write may put things right again.
+      // If the first answer fails, the request itself is wrong. A later failure may be put right by a write.
       if (outcome === 'failed' && !hasAnswered) watch.end();
       hasAnswered ||= Boolean(result.data);
       if (outcome === 'answered' && sent.groups.hasComputed) return sent.changedGroups(result);

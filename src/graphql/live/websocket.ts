@@ -7,12 +7,12 @@ import type { Context } from '../context.ts';
 import { asEvent, failureOf } from '../errors.ts';
 import { subscribeLive } from './subscribe.ts';
 
-/** Parses and validates as for a request. Throws, or returns the errors, where the document is refused. */
+/** Parses and validates a document as for an HTTP request. If it is refused, this throws or returns the errors. */
 export type Prepare = (payload: SubscribePayload) => ExecutionArgs | readonly GraphQLError[];
 
 interface Client {
   readonly connection: SocketConnection;
-  /** The protocol lets no operation through before it is set. */
+  /** Is set when the client authenticates. The protocol allows no operation before that. */
   session?: Session;
   running: number;
 }
@@ -20,12 +20,12 @@ interface Client {
 const MOST_QUERIES_AT_ONCE = 100;
 const TRY_AGAIN_LATER = 1013;
 
-/** Subscriptions and queries by the graphql-ws protocol. */
+/** Serves subscriptions and queries by the graphql-ws protocol. */
 export function createSocketEndpoint(prepare: Prepare): SocketEndpoint {
   const server = makeServer<Record<string, unknown>, Client>({
     async onConnect({ extra: client, connectionParams }) {
       const { connection } = client;
-      // A stock client connects again after either code, with its newest token, and subscribes anew.
+      // After Forbidden or TRY_AGAIN_LATER, a standard client reconnects with its newest token and subscribes again.
       const refuse = (error: unknown): void => {
         if (error instanceof LastnError) {
           connection.close(error.kind === 'unauthenticated' ? CloseCode.Forbidden : TRY_AGAIN_LATER, error.message);

@@ -218,7 +218,7 @@ function wantsOf(selected: FieldSelection): Wants {
   };
 }
 
-/** `above` says whether a group that these are parts of has its Observations in the answer too. */
+/** `above` is true if these groups are parts of a group whose Observations are also in the answer. */
 function countCopiesOf(
   groups: readonly CodeGroupShape[],
   selected: FieldSelection,

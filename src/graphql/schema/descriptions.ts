@@ -1,4 +1,4 @@
-// What several arguments and fields have in common.
+// Descriptions that several arguments and fields share.
 
 export const SUBJECT = '`Patient/123`, just `123`, another `Type/id`, or the URL of a subject on another server.';
 export const TOKENS = 'Each is `code`, `system|code`, `|code` or `system|`, and any one may match.';

@@ -86,7 +86,7 @@ export const ObservationFilter = builder.inputType('ObservationFilter', {
   }),
 });
 
-/** No criterion for a list that is absent or empty. `label` is how errors name it. */
+/** Turns a list of values into criteria, or none if it is absent or empty. Errors name the argument by `label`. */
 export function criteriaOf(label: string, field: Omit<Field, 'description'>, values: Values): Criterion[] {
   if (!values?.length) return [];
   const { name, modifier, all } = field;

@@ -1,5 +1,5 @@
-// Makers of the fields that read a FHIR element. Resources are stored as they came, so none of them ever fails:
-// what is clear is read, and anything else is null or an empty list.
+// Builds the GraphQL fields that read FHIR elements. Resources are stored as they came, so these fields never fail:
+// they read what is unambiguous, and give null or an empty list for anything else.
 import type { FieldMap } from '@pothos/core';
 import { codeOf, isPresent, listOf, numberOf, textOf } from '../../../fhir/elements.ts';
 import { isObject, type Json, type JsonObject } from '../../../fhir/json.ts';
@@ -8,7 +8,7 @@ import { builder, type FieldBuilder, type ObjectType } from '../builder.ts';
 type Value = Json | undefined;
 type ScalarName = 'String' | 'Float' | 'Int' | 'Boolean';
 
-/** What a data type is read from: stored JSON, or the like of it that the service has made. */
+/** The object that a data type is read from: stored JSON, or a similar object that the service has made. */
 export type Holder = { readonly [name: string]: unknown };
 
 /** A GraphQL type, and how to read one JSON value as it. */
@@ -24,7 +24,7 @@ export interface Element {
   readonly description: string;
   readonly shape: 'optional' | 'required' | 'list';
   read(value: Value): unknown;
-  /** Where to find it, if not just under its own name. */
+  /** Finds the element's value, if it is not simply stored under the field's name. */
   readonly from?: (holder: JsonObject) => Value | readonly Json[];
 }
 
@@ -34,7 +34,7 @@ export const TEXT: ElementType = {
   type: 'String',
   read: (value) => (typeof value === 'boolean' ? String(value) : textOf(value)),
 };
-/** A code, URI or date: text without its padding. */
+/** Reads a code, URI or date as text, without the white space around it. */
 export const CODE: ElementType = { type: 'String', read: codeOf };
 export const DECIMAL: ElementType = { type: 'Float', read: numberOf };
 export const INTEGER: ElementType = {
@@ -65,7 +65,7 @@ export function many({ type, read }: ElementType, description: string, from?: El
   return { type, description, shape: 'list', read: all, from };
 }
 
-/** Where a resource lacks it all the same, it has nothing in it. */
+/** Declares a non-null element. If a resource lacks it anyway, the field gives an empty object. */
 export function required(type: DataType, description: string): Element {
   const optional = one(type, description);
   return { ...optional, shape: 'required', read: (value) => optional.read(value) ?? {} };
@@ -82,7 +82,7 @@ export function elementFields<Parent>(
       const holder = holderOf(parent) as JsonObject;
       return read((from ? from(holder) : holder[name]) as Value);
     };
-    // An ElementType's reader gives what its type takes, which the compiler cannot follow through a table.
+    // The casts are safe: each `read` returns what its type takes, but the compiler cannot see that through a table.
     fields[name] = t.field({
       type: (shape === 'list' ? [type] : type) as 'String',
       nullable: shape === 'optional',
@@ -101,7 +101,7 @@ function declare(name: string, bare?: string): DataType {
   };
 }
 
-/** Every type has extensions, and an extension may hold any type, so its fields are in a file of their own. */
+/** Every type has extensions, and an extension may hold any type, so Extension's fields are added in extension.ts. */
 export const Extension: DataType = declare('Extension');
 
 export const ELEMENT: Elements = {
@@ -112,7 +112,7 @@ export const ELEMENT: Elements = {
   extension: many(Extension, 'Further data that FHIR itself has no element for.'),
 };
 
-/** What the parts of a resource have, beyond a data type. */
+/** The element that resources and their parts have in addition to `ELEMENT`. */
 export const MODIFIABLE: Elements = {
   modifierExtension: many(Extension, 'Extensions that may change what the rest means, and so must not be ignored.'),
 };

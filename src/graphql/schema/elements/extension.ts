@@ -4,7 +4,7 @@ import { CODE, DECIMAL, type ElementType, Extension, INTEGER, implement, one, TE
 import { Timing } from './timing.ts';
 import { VALUES } from './values.ts';
 
-/** By FHIR's name for each type. */
+/** The types of `value[x]` that an extension has beyond `VALUES`, by their FHIR names. */
 const FURTHER_VALUES: Readonly<Record<string, ElementType>> = {
   Address,
   Age: Quantity,

@@ -20,7 +20,7 @@ const ContainedResource = builder.objectRef<JsonObject>('ContainedResource').imp
   }),
 });
 
-/** None of these parses the stored text. */
+/** Returns the fields that can be answered without parsing the stored JSON. */
 export function recordFields(t: FieldBuilder<StoredResource>): FieldMap {
   return {
     resourceType: t.string({ description: 'Its FHIR type.', resolve: (stored) => stored.type }),

@@ -121,7 +121,7 @@ builder.objectType(Observation, {
       type: [Observation],
       description: 'Those Observations of `hasMember` that are stored here and have the same subject.',
       resolve(panel, _, context, info) {
-        // Most have none, and a promise for each would slow a large answer.
+        // Most Observations have no members, and a promise for each would slow a large answer.
         if (memberIds(panel.resource).length === 0) return [];
         return context.service.members(panel).then((members) => withCopiesCounted(members, context, info));
       },

@@ -36,7 +36,7 @@ const Regression = builder.objectRef<RegressionShape>('Regression').implement({
 });
 
 const OF_TOTALS = ['minimum', 'maximum', 'sum', 'average'];
-/** The fields that take each distinct value with its count. */
+/** The fields that are computed from each distinct value and its count. */
 const OF_DISTRIBUTION = [
   ...['median', 'percentile', 'lowerQuartile', 'upperQuartile', 'quartileDeviation', 'quintiles'],
   ...['variance', 'stdDev', 'skew', 'kurtosis'],

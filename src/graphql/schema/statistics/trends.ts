@@ -70,7 +70,7 @@ const HourOfDay = builder.objectRef<GroupFigures>('HourOfDay').implement({
 function groupSelection(context: Context, info: GraphQLResolveInfo): GroupSelection {
   const selected = selectionOf(context, info);
   const censored = selected.has('share');
-  // Several percentiles or shares of one bucket are its ordinary figures, and not yet copies of it.
+  // Asking for several percentiles or shares of one bucket is normal, so several aliases count as one copy.
   const copies = Math.ceil(mostCopies(selected) / FIGURES_OF_ONE_KIND);
   const distribution = censored || ['median', 'percentile', 'stdDev'].some((name) => selected.has(name));
   return { distribution, censored, copies };
