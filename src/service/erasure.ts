@@ -16,20 +16,20 @@ import { StoredResource } from './stored-resource.ts';
 import { deletionOf } from './writes/prepared-resource.ts';
 
 const HITS_AT_ONCE = 1000;
-/** Few, since each may be megabytes long. */
+/** Kept small, since each record may be megabytes long. */
 const RECORDS_AT_ONCE = 100;
 const MOST_PASSES = 10;
 
 export interface ErasureFindings {
-  /** The Patient comes last, so that an erasure that is cut off leaves no results without their person. */
+  /** The resources to delete. The Patient comes last, so an interrupted erasure leaves no results without a Patient. */
   readonly own: readonly ResourceKey[];
-  /** What may be about the same person, but is not theirs alone or not theirs for certain. It stays. */
+  /** Things that may be about the person, but are shared or not certainly theirs. These are not erased. */
   readonly linked: readonly { readonly name: string; readonly how: string }[];
 }
 
 export class Erasure {
   readonly subject: string;
-  /** What was stored before the server had its base URL may name the Patient by that URL. */
+  /** The ways to refer to the Patient. Resources stored before the server had its base URL may use the full URL. */
   private readonly spellings: readonly string[];
 
   constructor(
@@ -82,7 +82,7 @@ export class Erasure {
         throw new LastnError('conflict', `Resources of ${this.subject} keep arriving. ${advice}`);
       }
       for (const keys of chunksOf(left, RECORDS_AT_ONCE)) {
-        // One may have been given to someone else since it was found.
+        // A resource may have been moved to another subject since it was found.
         const isTheirs = (record: ResourceRecord | undefined): record is ResourceRecord => {
           const stored = StoredResource.of(record);
           return stored !== undefined && this.owns(stored);
@@ -92,7 +92,7 @@ export class Erasure {
         erased.push(...records.filter((_, i) => deleted[i]).map(({ type, id }) => ({ type, id })));
       }
     }
-    // Also when nothing was found: an earlier run may have been killed here.
+    // Purge even when nothing was found, since an earlier run may have been killed just before this step.
     await store.purge?.(this.spellings);
     return erased;
   }

@@ -4,7 +4,7 @@ import type { Hit, WideSelection } from '../storage/observation-index.ts';
 import type { RequestContext } from './request-context.ts';
 import { FoundObservation } from './stored-resource.ts';
 
-/** A write came between the index's answer and the store's, so that they do not make one answer. */
+/** Thrown when a write came between reading the index and reading the store, so that the two disagree. */
 class Overtaken extends Error {}
 
 const ATTEMPTS = 8;
@@ -23,8 +23,8 @@ export async function untilConsistent<T>(query: () => Promise<T>): Promise<T> {
 }
 
 /**
- * The resources behind some hits. Call it within `untilConsistent`. Each is checked against what was asked, by the
- * store's own record: access never rests on the index.
+ * Loads the resources of some hits. Call it within `untilConsistent`. Each stored record is checked against the request
+ * and the scopes, so access never rests on the index.
  */
 export async function loadHits(
   context: RequestContext,

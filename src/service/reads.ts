@@ -20,7 +20,7 @@ export async function readResource(context: RequestContext, key: ResourceKey, no
   return stored;
 }
 
-/** Those of the resources that are stored and within reach, in order. For following references from an answer. */
+/** Loads the resources that an answer refers to, in order, without those that are missing or out of reach. */
 export async function follow(context: RequestContext, keys: readonly ResourceKey[]): Promise<StoredResource[]> {
   for (const type of new Set(keys.map((key) => key.type))) context.access.require(type, 'read', 'search');
   context.countReturned(keys.length);
@@ -28,7 +28,7 @@ export async function follow(context: RequestContext, keys: readonly ResourceKey
   return stored.filter((each) => context.access.allows(each, 'read', 'search'));
 }
 
-/** A panel holds no other subject's result, whatever it names: a feed's reused id must not mix two patients. */
+/** Leaves out members that belong to another subject, so that an id which a feed reused cannot mix two patients. */
 export async function membersOf(context: RequestContext, panel: StoredResource): Promise<StoredResource[]> {
   const members = await follow(
     context,

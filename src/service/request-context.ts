@@ -23,7 +23,7 @@ type AnswerOf<M extends BatchedMethod> = Awaited<ReturnType<ObservationIndex[M]>
 type OnRelations = (relations: Relations) => void;
 type Records = (ResourceRecord | undefined)[];
 
-/** Something that the caller must hear beside an answer that is still worth giving. */
+/** A problem that the caller must be told of, although the answer is still worth giving. */
 export interface Warning {
   readonly message: string;
   /** Whose results it is about, where the answer may have several subjects. */
@@ -32,7 +32,9 @@ export interface Warning {
 
 /** What one request shares: who asks, its limits, and the loaders that turn its many calls into few round trips. */
 export class RequestContext {
-  /** Whether it has read a Patient or an Observation that was written here, which no copy of a source holds. */
+  /**
+   * Whether the request has read a locally written Patient or Observation, which proves that the store is not a copy.
+   */
   hasReadOwnRecord = false;
   readonly now: number;
   readonly pace: Pace;
@@ -74,7 +76,7 @@ export class RequestContext {
     return [...this.warned.values()];
   }
 
-  /** Adds to GraphQL's `extensions.warnings` and to REST's `Warning` header. A repeat is said once. */
+  /** Adds to GraphQL's `extensions.warnings` and to REST's `Warning` header. Duplicates are dropped. */
   warn(message: string, subject?: string): void {
     this.warned.set(`${subject}\n${message}`, subject === undefined ? { message } : { message, subject });
   }
@@ -85,7 +87,7 @@ export class RequestContext {
    * it must return little. The deadline bounds the number of batches.
    */
   async batch<T>(work: (context: RequestContext) => Promise<T>): Promise<T> {
-    // The embedded backend never waits, and other requests need their turn.
+    // The embedded backend never yields to the event loop, so let other requests run between batches.
     if (this.batches++ > 0) await setImmediate();
     this.deadline.check();
     const part = this.deadline.budget.part();
@@ -98,7 +100,7 @@ export class RequestContext {
     }
   }
 
-  /** Calls of one method that are made together reach the index as one. */
+  /** Queries the index. Calls of one method that are made together are sent as one batch. */
   ask<M extends BatchedMethod>(method: M, request: RequestOf<M>): Promise<AnswerOf<M>> {
     let loader = this.indexLoaders.get(method);
     if (!loader) {
@@ -130,7 +132,7 @@ export class RequestContext {
       this.hasReadOwnRecord = true;
   }
 
-  /** Unchecked: the caller must ask `access`. Nothing is cached, so a retry sees what has changed. */
+  /** Does not check access: the caller must. Nothing is cached, so a retry sees what has changed. */
   records(keys: readonly ResourceKey[]): Promise<Records> {
     if (keys.length === 0) return Promise.resolve([]);
     this.recordLoader ??= new DataLoader((lists) => this.readLists(lists), {
@@ -147,14 +149,14 @@ export class RequestContext {
     const found = new Map([...distinct.keys()].map((reference, i) => [reference, records[i]]));
     const take = (reference: string): ResourceRecord | undefined => {
       const record = found.get(reference);
-      // The store has paid for it once. Whoever asks for it again parses or sends a copy of their own.
+      // The store charged the budget for one copy. Each further caller parses or sends its own, so that is charged too.
       if (!distinct.delete(reference)) this.deadline.budget.spendOnJson(record?.json);
       return record;
     };
     return lists.map((keys) => keys.map((key) => take(referenceTo(key))));
   }
 
-  /** Tells `persons` of these subjects' merges, and `terminology` of its stamp. */
+  /** Reads these subjects' merges for `persons`, and the stamp for `terminology`. */
   async readRelations(subjects: readonly string[]): Promise<void> {
     this.relationLoader ??= new DataLoader(
       async (lists) => {
@@ -166,7 +168,9 @@ export class RequestContext {
     await this.relationLoader.load(subjects);
   }
 
-  /** For after a write. A transaction tries its reads beforehand too, and what they learned may no longer hold. */
+  /**
+   * Call this after a write. A transaction also tries its reads before writing, and what they cached may be outdated.
+   */
   forgetRelations(): void {
     this.persons = new Persons(this);
     this.terminology = new Terminology(this);
@@ -179,12 +183,12 @@ export class RequestContext {
     this.terminology.remember(relations.stamp);
   }
 
-  /** What these criteria select, with the value sets that they name. */
+  /** Parses criteria into a condition, loading the value sets that they name. */
   async condition(criteria: readonly Criterion[]): Promise<Condition> {
     return parseCriteria(criteria, await this.terminology.searchContext(criteria));
   }
 
-  /** The subject that the caller names, else the token's patient, in its one spelling. */
+  /** The subject that the caller names, or else the token's patient, in canonical form. */
   subject(named: string | undefined, label = 'subject'): string {
     const subject = named === undefined ? this.access.patient : at(label, () => parseSubject(named, this.baseUrls));
     if (subject === undefined) throw invalid(`${label} is required. Write Patient/123, or just 123.`);

@@ -32,13 +32,13 @@ import { transact } from './writes/transaction.ts';
 import type { WriteRequest, WriteResult } from './writes/write-request.ts';
 
 export interface LastNQuery extends LastNOptions {
-  /** They may name the subjects: `subject`, `patient`, `patient.identifier`. Without any, it is the token's patient. */
+  /** The criteria may name subjects: `subject`, `patient`, `patient.identifier`. The default is the token's patient. */
   readonly criteria: readonly Criterion[];
 }
 
 /**
- * Everything that GraphQL and REST can ask, for one request. Access and limits are checked below this door and
- * nowhere above it. Calls that are made together share their round trips.
+ * Everything that GraphQL and REST can ask, for one request. Access and limits are checked within the service, never by
+ * its callers. Calls that are made together share their round trips.
  */
 export class ObservationService {
   private readonly context: RequestContext;
@@ -57,7 +57,7 @@ export class ObservationService {
     return this.trail.events;
   }
 
-  /** What must go with the request's answer so far. */
+  /** The warnings so far, which must be sent with the request's answer. */
   get warnings(): Warning[] {
     return this.context.warnings;
   }
@@ -66,7 +66,7 @@ export class ObservationService {
     this.context.warn(message);
   }
 
-  /** Whoever builds an answer from what the service gives pays for it here. */
+  /** The request's memory budget. Code that builds an answer from the service's results must charge it. */
   get budget(): Budget {
     return this.context.deadline.budget;
   }
@@ -88,7 +88,7 @@ export class ObservationService {
     this.context.countReturned(count);
   }
 
-  /** Each subject in its one spelling. */
+  /** Returns each subject in canonical form. */
   subjects(references: readonly string[], label: string): string[] {
     this.context.checkSubjectCount(references.length);
     return references.map((reference) => this.context.subject(reference, label));
@@ -104,12 +104,12 @@ export class ObservationService {
     });
   }
 
-  /** For each subject so far, the other records whose writes may change its answer. They are not for the caller to see. */
+  /** For each subject so far, the merged records whose writes may change its answer. Do not show them to the client. */
   get relatedRecords(): ReadonlyMap<string, readonly string[]> {
     return this.context.persons.related;
   }
 
-  /** Subject by subject, as they were named, and each one's groups in their order. */
+  /** Returns the groups of each subject in turn, in the order that the subjects were named. */
   lastN(query: LastNQuery): Promise<CodeGroup[]> {
     const { context } = this;
     return this.trail.record('lastn', async (note) => {
@@ -166,7 +166,7 @@ export class ObservationService {
     );
   }
 
-  /** The audit names those on the page, and those that the caller named: their absence says something too. */
+  /** The audit names the people on the page, and those that the caller named, whose absence also reveals something. */
   worklist(query: WorklistQuery): Promise<Worklist> {
     return this.trail.record('worklist', async (note) => {
       note(namedSubjects(this.context, query.references ?? []));
@@ -221,7 +221,7 @@ export class ObservationService {
     return this.trail.record('read', (note) => readResource(this.context, key, note));
   }
 
-  /** The same, but undefined for what is not there. */
+  /** Like `read`, but returns undefined for a missing or deleted resource. */
   async readIfStored(key: ResourceKey): Promise<StoredResource | undefined> {
     try {
       return await this.read(key);
@@ -252,7 +252,7 @@ export class ObservationService {
     );
   }
 
-  /** The definitions of the panels that a group's definition is in. Like it, they need no scope of their own. */
+  /** The definitions of the panels that include a group's definition. Like that definition, they need no scope. */
   panelsOf(definition: StoredResource): Promise<readonly StoredResource[]> {
     return this.context.definitions.panelsOf(definition);
   }
@@ -262,7 +262,7 @@ export class ObservationService {
     return this.context.assessor;
   }
 
-  /** All or none, with results in the order of the requests. References among them are rewritten. */
+  /** Applies all the writes or none, and rewrites references among them. Results are in the order of the requests. */
   write(requests: readonly WriteRequest[]): Promise<WriteResult[]> {
     return this.trail.record('write', async (note) => {
       note(namedByWrites(this.context, requests));
@@ -283,7 +283,7 @@ export class ObservationService {
     return sourceWarning(this.keyValues, this.context.deadline);
   }
 
-  /** Runs `work`, and adds that sentence to the warnings if it has read anything. */
+  /** Runs `work`, and adds any `sourceWarning` to the warnings if the request has read anything. */
   async warningIfBehind<T>(work: () => Promise<T>): Promise<T> {
     const warningFor = beginSourceWarning(this.keyValues, this.context.deadline);
     const result = await work();

@@ -17,7 +17,7 @@ export interface Limits {
 export interface ServiceSettings {
   /** The FHIR base URLs that name this server, without a closing slash. References under them are local. */
   readonly baseUrls: readonly string[];
-  /** `system|code` of each coding that links nothing. */
+  /** The `system|code` of each coding that is too broad to join codes into a group. */
   readonly umbrellaCodings: readonly string[];
   readonly limits: Limits;
 }

@@ -47,7 +47,7 @@ export class StoredResource implements ResourceKey {
     return this.parsed;
   }
 
-  /** The same, with decimals such as 1.50 as they were written. */
+  /** Like `resource`, but keeps decimals such as 1.50 as they were written. */
   get exact(): Resource {
     this.parsedExactly ??= mayHoldDecimal(this.json) ? (parseJson(this.json) as Resource) : this.resource;
     return this.parsedExactly;
@@ -63,7 +63,7 @@ export class FoundObservation extends StoredResource {
   constructor(
     record: ResourceRecord,
     json: string,
-    /** `UNDATED` where it has none. */
+    /** The effective time, or `UNDATED` if the Observation has none. */
     readonly time: number,
     readonly label: string,
     /** The codings of the group that it was found in, where they add to its own: their definitions apply to it too. */

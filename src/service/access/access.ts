@@ -7,22 +7,22 @@ export type Action = 'create' | 'read' | 'update' | 'delete' | 'search';
 
 /** What one SMART scope allows. */
 export interface Grant {
-  /** A `patient/` scope. */
+  /** True for a `patient/` scope. */
   readonly patientOnly: boolean;
   /** A resource type, or `*`. */
   readonly type: string;
   readonly actions: readonly Action[];
-  /** From the scope's query. Only Observations can be held to one, so such a grant reaches no other type. */
+  /** The filter in the scope's query. Only Observations can be filtered, so such a grant covers no other type. */
   readonly filter?: Condition;
 }
 
-/** A resource whose access is in question. A deleted Observation has no entry. */
+/** A resource whose access is being checked. A deleted Observation has no `indexEntry`. */
 export interface GuardedResource extends ResourceKey {
   readonly subject: string;
   readonly indexEntry?: () => IndexEntry;
 }
 
-/** What a caller may do. Every check of the service comes down to this class. */
+/** What a caller may do. Every access check in the service goes through this class. */
 export class Access {
   /** For commands, and for a server without authentication. */
   static readonly EVERYTHING = new Access([
@@ -33,7 +33,7 @@ export class Access {
     private readonly grants: readonly Grant[],
     /** The id of the Patient that the token names. */
     readonly patientId?: string,
-    /** Added to a refusal, where the token's scopes may not mean what its holder expects. */
+    /** Text to add to a refusal when the token's scopes may not mean what its holder expects. */
     private readonly explanation?: string,
   ) {}
 
@@ -57,7 +57,7 @@ export class Access {
     return this.grantsFor(type, [action]).some(({ patientOnly }) => !patientOnly);
   }
 
-  /** Whether it may search Observations of its own patient that it may not search of anyone else. */
+  /** Whether the token may search Observations of its own patient that it may not search for anyone else. */
   get reachesMoreOfItsPatient(): boolean {
     const grants = this.grantsFor('Observation', ['search']);
     return (
@@ -65,7 +65,7 @@ export class Access {
     );
   }
 
-  /** Which of a subject's Observations may be searched. With no subject, which of anyone's. */
+  /** The condition for which of a subject's Observations may be searched. Without a subject, it holds for anyone. */
   searchable(subject: string | undefined): Condition {
     this.require('Observation', 'search');
     const grants = this.grantsFor('Observation', ['search']);
@@ -83,7 +83,7 @@ export class Access {
     return target.indexEntry !== undefined && matches(target.indexEntry(), filter);
   }
 
-  /** The same, whatever the scopes' filters: all that can be asked of a deleted resource. */
+  /** Like `allows`, but ignores the scopes' filters, which cannot be tested on a deleted resource. */
   reaches(target: GuardedResource, action: Action): boolean {
     return this.grantsFor(target.type, [action]).some(({ patientOnly }) => !patientOnly || this.isOwn(target));
   }
@@ -97,7 +97,7 @@ export class Access {
     return this.grants.filter((grant) => {
       const granted = grant.actions.filter((action) => actions.includes(action));
       if (granted.length === 0 || (grant.patientOnly && !this.patientId)) return false;
-      // Definitions are everyone's, so any patient may read them and none may change them.
+      // Definitions are shared, so any patient may read them and none may change them.
       if (grant.patientOnly && type === 'ObservationDefinition') {
         return granted.includes('read') || granted.includes('search');
       }

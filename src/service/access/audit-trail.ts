@@ -16,7 +16,7 @@ export interface AuditEvent {
 
 export type Note = (subjects: Iterable<string | undefined>) => void;
 
-/** Whose data a resource is: a Patient's own, and any other's `subject` or `patient`. */
+/** The subject that a resource is about: a Patient itself, or any other resource's `subject` or `patient`. */
 export function concerned(resource: ResourceKey & { readonly subject?: string }): string | undefined {
   if (resource.type === 'Patient') return referenceTo(resource);
   const json = resource.type !== 'Observation' && 'json' in resource && resource.json;
@@ -37,7 +37,7 @@ export function wellFormed(read: () => string): string | undefined {
   }
 }
 
-/** What a call of the service holds while it waits for the backend: its promises, closures and lists. */
+/** The memory that a service call holds while it waits for the backend: its promises, closures and lists. */
 const BYTES_PER_CALL = 4096;
 
 interface Running {
@@ -45,13 +45,13 @@ interface Running {
   readonly noted: string[];
 }
 
-/** What one request read and wrote. Like actions with like outcomes make one event, so that a ward is one line. */
+/** What one request read and wrote. Calls with the same action and outcome make one event, so a ward is one line. */
 export class AuditTrail {
   private readonly byKind = new Map<string, { action: AuditAction; outcome: string; subjects: Set<string> }>();
 
   private readonly running = new Set<Running>();
 
-  /** Every call of the service passes here, so this is also where it is paid for. */
+  /** Every service call passes through the trail, so the trail also charges the call's memory to the budget. */
   constructor(private readonly budget: Budget) {}
 
   /** `work` notes each subject as soon as it knows it, so that a refusal names whom it concerned. */
@@ -79,7 +79,7 @@ export class AuditTrail {
     return [...this.byKind.values()].some(({ outcome }) => ['success', 'not-found', 'gone'].includes(outcome));
   }
 
-  /** For when the request has ended. One part's failure can end it while others are still under way. */
+  /** Read this once the request has ended. Calls still running, as after another call failed, become `unfinished`. */
   get events(): AuditEvent[] {
     for (const running of this.running) this.end(running, 'unfinished');
     return [...this.byKind.values()].map((event) => ({ ...event, subjects: [...event.subjects] }));

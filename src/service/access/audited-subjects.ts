@@ -1,5 +1,5 @@
-// Whom a request is about. A count, an empty page and a refusal return nobody's resource, yet may tell of someone.
-// What is malformed names nobody here: the request's own checks report it.
+// Finds the subjects that a request is about. A count, an empty page or a refusal returns no resource, yet may reveal
+// something about a person. Malformed input names nobody here, since the request's own checks report it.
 import { codeOf } from '../../fhir/elements.ts';
 import { isObject } from '../../fhir/json.ts';
 import { isType, parseSubject, type ResourceKey, referenceTo } from '../../fhir/references.ts';
@@ -13,12 +13,12 @@ import { type Note, ownerOf, wellFormed } from './audit-trail.ts';
 /** A count of more matches than this is about a population, and its matches are not named. */
 export const MOST_COUNTED = 100;
 
-/** `patient`, `subject:Device` and `patient._id`. */
+/** Matches parameters that name a subject, such as `patient`, `subject:Device` and `patient._id`. */
 const NAMING = /^(?:patient|subject)(?::([A-Z]\w*|mdm))?(?:\._id)?$/;
 /** Parameters that single out one person's results without naming the person. */
 const POINTING = ['_id', 'identifier', 'encounter', 'based-on', 'part-of', 'specimen', 'has-member', 'derived-from'];
 
-/** In their one spelling, and no more of them than a request may name. */
+/** The subjects that these texts name, in canonical form. The list is cut just past the limit on subjects. */
 export function namedSubjects(
   { baseUrls, settings }: RequestContext,
   texts: readonly (string | undefined)[],
@@ -27,7 +27,7 @@ export function namedSubjects(
   return some.flatMap((text) => (text && wellFormed(() => parseSubject(text, baseUrls))) || []);
 }
 
-/** Those that a search for Observations names. Without any, it is about the token's patient. */
+/** The subjects that an Observation search names. With none, it gives the patient that the token is confined to. */
 export function namedByCriteria(
   context: RequestContext,
   criteria: readonly Criterion[],
@@ -46,7 +46,10 @@ function confinedTo({ access }: RequestContext, type: string): string | undefine
   return access.reachesEverySubject(type, 'search') ? undefined : access.patient;
 }
 
-/** The owners of what a search singles out: `_id=1&value-concept=X` tells of its owner even when it finds nothing. */
+/**
+ * The subjects of the results that a search singles out. Even an empty answer to `_id=1&value-concept=X` reveals
+ * something about the subject of Observation 1.
+ */
 export async function pointedAt(
   context: RequestContext,
   criteria: readonly Criterion[],
@@ -64,7 +67,7 @@ export async function pointedAt(
   return (await context.ask('search', request)).hits.map(({ subject }) => subject);
 }
 
-/** Names the Patients that it asks for by id, those that it counts, and those whose results a `_has` tests. */
+/** Searches Patients, and notes for the audit those that are asked for by id, counted, or tested by `_has`. */
 export async function searchPatientsNoting(
   context: RequestContext,
   query: PatientQuery,
@@ -93,7 +96,7 @@ export async function searchPatientsNoting(
   });
 }
 
-/** As far as the requests themselves say. What is stored under their ids is noted when it has been read. */
+/** The subjects that the write requests name. The subject of a stored version is noted later, once it is read. */
 export function namedByWrites(context: RequestContext, requests: readonly WriteRequest[]): string[] {
   const texts = requests.map(({ action, type, id, resource }) => {
     const written = isObject(resource) ? resource : {};

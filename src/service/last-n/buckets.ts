@@ -1,4 +1,4 @@
-// The index's buckets, made ready for grouping: one for each label and record, without the reports that were replaced.
+// Prepares the index's buckets for grouping: one for each label and record, without replaced reports.
 import { type Code, codeOfLabel } from '../../fhir/codes.ts';
 import { addTo, groupBy } from '../../fhir/collections.ts';
 import { trait } from '../../fhir/index-entry.ts';
@@ -21,11 +21,11 @@ export interface BucketRequest extends Omit<LastNRequest, 'mostHits' | keyof Sel
   readonly selections: readonly Selection[];
 }
 
-/** Its hits may be fewer than `max`, or none, where others of the same test make up the number. */
+/** A bucket may have fewer than `max` hits, or none, if other buckets of the same test supply the rest. */
 export interface LabelBucket extends Bucket {
   readonly subject: string;
   readonly code: Code;
-  /** It has no Observation at or after this time that is not among its hits. -Infinity where they are all there. */
+  /** The hits include all of the bucket's Observations from this time on. -Infinity means that none is left out. */
   readonly frontier: number;
 }
 
@@ -33,7 +33,7 @@ export function narrowed(selections: readonly Selection[], more: Condition): Sel
   return selections.map(({ subject, condition }) => ({ subject, condition: allOf([condition, more]) }));
 }
 
-/** A usual patient takes one call of the index. One whose results may have been replaced takes more. */
+/** Takes one call to the index for most patients, and more when results may have been replaced. */
 export async function findBuckets(context: RequestContext, request: BucketRequest): Promise<LabelBucket[]> {
   const { selections, max, withTotal } = request;
   const isFiltered = selections.some(({ condition }) => condition !== ALWAYS);
@@ -109,13 +109,13 @@ function inDoubt(
   });
 }
 
-/** Undefined where dropping the replaced hits would leave a gap, which only another search can fill. */
+/** Drops the replaced hits. Returns undefined if that would leave a gap, which only another search can fill. */
 function withoutReplaced(
   buckets: readonly LabelBucket[],
   replacements: Replacements,
   max: number,
 ): LabelBucket[] | undefined {
-  // A hit gives way only to a report that the buckets account for, so that a write in between cannot leave a hole.
+  // Drop a hit only if the buckets account for its replacement, so that a concurrent write cannot leave a gap.
   const ids = new Set(buckets.flatMap(({ hits }) => hits.map(({ id }) => id)));
   const isAccountedFor = ({ id, time, code: { label } }: FoundReport): boolean =>
     ids.has(id) || buckets.some(({ code, frontier }) => code.label === label && frontier > time);
@@ -123,7 +123,7 @@ function withoutReplaced(
   const kept = buckets
     .map((bucket) => ({ ...bucket, hits: bucket.hits.filter(({ id }) => !replacements.has(id)) }))
     .filter(({ hits, frontier }) => hits.length > 0 || frontier > -Infinity);
-  // Buckets that differ only in stage, dating or kind of value are always of one test, and make up the number together.
+  // Buckets that differ only in stage, dating or kind of value are one test, so their hits count together toward `max`.
   const tests = groupBy(kept, ({ code }) => JSON.stringify([code.plainLabel, code.about, code.site]));
   const isExact = (alike: readonly LabelBucket[]): boolean => {
     const times = alike.flatMap(({ hits }) => hits.map(({ time }) => time)).sort((a, b) => b - a);

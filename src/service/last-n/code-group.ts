@@ -8,7 +8,7 @@ import type { LabelBucket } from './buckets.ts';
 import { definingKeys, type Group, type GroupingRules, groupByCode, type Part, testsOf } from './grouping.ts';
 import { mergeCodes, nameOfGroup, qualified } from './naming.ts';
 
-/** How an answer was asked for. */
+/** The options of the query that produced an answer. */
 export interface AnswerRules extends GroupingRules {
   /** The subject that was named. */
   readonly subject: string;
@@ -17,14 +17,14 @@ export interface AnswerRules extends GroupingRules {
   readonly max: number;
 }
 
-/** One group of one subject, as far as the index tells: the buckets that share a coding, joined and cut again. */
+/** One group of one subject, from the index alone: the buckets that share a coding, joined and cut to `max`. */
 export interface JoinedBuckets extends Part<LabelBucket> {
   /** Newest first, then by id. */
   readonly hits: readonly Hit[];
   /** The code of each bucket, newest first, with ConceptMaps applied. */
   readonly codes: readonly Code[];
   readonly mixed: boolean;
-  /** Its parts, if it is mixed. */
+  /** The separate tests of a mixed group. Empty for any other group. */
   readonly tests: readonly JoinedBuckets[];
   /** The codings through which a definition applies to all its Observations. */
   readonly linkingKeys: readonly string[];
@@ -39,7 +39,7 @@ export function joinBuckets(buckets: readonly LabelBucket[], rules: AnswerRules)
   return rules.grouping === 'test' ? groups.flatMap((group) => (group.mixed ? group.tests : group)) : groups;
 }
 
-/** The tests of a mixed group. Any other has a part for each set of codings. */
+/** Splits a mixed group into its tests, and any other group into one part for each set of codings. */
 export function partsOf(group: JoinedBuckets, rules: AnswerRules): readonly JoinedBuckets[] {
   if (group.mixed) return group.tests;
   const { bySite, byName } = group;
@@ -72,7 +72,7 @@ export interface Standing {
   readonly change?: JsonObject;
 }
 
-/** What a query has loaded for a group. Each is there only if the query asked for it. */
+/** What a query has loaded for a group. Each field is present only if the query asked for it. */
 export interface GroupDetails {
   readonly observations?: readonly FoundObservation[];
   readonly definitions?: readonly StoredResource[];
@@ -128,18 +128,18 @@ export class CodeGroup {
     return createHash('sha256').update(JSON.stringify(identity)).digest('base64url').slice(0, 22);
   }
 
-  /** The other person whom its results are about. */
+  /** The person whom the results are about, if that is not the subject. */
   get about(): Code['about'] {
     return this.codes[0]?.about;
   }
 
-  /** The place that all its results are from. */
+  /** The body site that all the group's results are from. */
   get site(): Code['site'] {
     const { site } = this.codes[0] ?? {};
     return this.joined.tests.some(({ bySite }) => bySite !== undefined) ? undefined : site;
   }
 
-  /** Newest first, then by id. None where the query did not ask for them. */
+  /** Newest first, then by id. Empty if the query did not ask for them. */
   get observations(): readonly FoundObservation[] {
     return this.details.observations ?? [];
   }
@@ -161,7 +161,7 @@ export class CodeGroup {
     return asked(this.details.standing, 'change').change;
   }
 
-  /** How many Observations match, before the cut. */
+  /** How many Observations match, before the cut to `max`. */
   get total(): number {
     return this.joined.members.reduce((sum, { total }) => sum + asked(total, 'total'), 0);
   }
@@ -179,14 +179,14 @@ export class CodeGroup {
   }
 
   get display(): string {
-    // Where only names tell tests apart, their one definition would name them all alike.
+    // When only names tell tests apart, they share one definition, whose name would make them look the same.
     const reportName = this.joined.byName === undefined && this.definition?.resource.preferredReportName;
     const name = typeof reportName === 'string' && reportName ? reportName : nameOfGroup(this.codes, this.query.rules);
     return qualified(name, this.codes, this.joined.bySite !== undefined);
   }
 }
 
-/** Reading what was never loaded is a mistake of the caller's, which must not pass for an answer. */
+/** Throws if a detail was never loaded, so that the caller's mistake cannot look like an empty answer. */
 function asked<T>(detail: T | undefined, name: string): T {
   if (detail === undefined) throw new Error(`The query did not ask for a group's ${name}.`);
   return detail;

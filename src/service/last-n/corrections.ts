@@ -22,7 +22,7 @@ export const FEW_REPORTS = 300;
 
 const NOT_PLAINLY_FINAL = anyOf([trait('early'), trait('correcting')]);
 
-/** Of all the records of one person. */
+/** Lists the matching reports in all the records of one person. */
 export async function listReports(
   context: RequestContext,
   records: readonly string[],
@@ -53,7 +53,7 @@ export function timesOf(items: readonly Timed[]): number[] {
   return [...new Set(items.map(({ time }) => time))];
 }
 
-/** Every replaced Observation among the selected ones, which are of one person, and perhaps others of that person. */
+/** Finds all replaced Observations in one person's selections. The result may include others of that person. */
 export async function findReplaced(context: RequestContext, selections: readonly Selection[]): Promise<Replacements> {
   if (selections.every(({ condition }) => condition === NEVER)) return new Map();
   const records = selections.map(({ subject }) => subject);
@@ -63,14 +63,14 @@ export async function findReplaced(context: RequestContext, selections: readonly
     rare = await atRareStages(context, selections);
     reports = await listReports(context, records, { condition: rare });
   }
-  // Where two stages meet, one of them is rare, so only the times of the rare ones are searched.
+  // When reports at two stages share a time, one of the stages is rare, so only the rare reports' times are searched.
   const staged = reports.filter(({ stage }) => stage !== undefined);
   const condition = allOf([withCodes(staged.map(({ code }) => code)), not(rare)]);
   const beside = await listReports(context, records, { condition, times: timesOf(staged) });
   return replacementsAmong([...reports, ...beside], context.settings.umbrellaCodings);
 }
 
-/** The same for Observations with these codes and times only, which costs little however long the history is. */
+/** Like `findReplaced`, but only for these codes and times, so it stays cheap however long the history is. */
 export async function findReplacedAt(
   context: RequestContext,
   records: readonly string[],
@@ -103,7 +103,7 @@ async function atRareStages(context: RequestContext, selections: readonly Select
   return anyOf([oneOf('label', rare.map(labelOfBucket)), trait('replacing')]);
 }
 
-/** The rule itself, for some reports of one person. */
+/** Decides which of one person's reports replace which others. */
 export function replacementsAmong(found: readonly FoundReport[], umbrellas: readonly string[]): Replacements {
   // A write between two searches can put an Observation in both.
   const reports = [...new Map(found.map((report) => [report.id, report])).values()];
@@ -118,7 +118,7 @@ export function replacementsAmong(found: readonly FoundReport[], umbrellas: read
 
   const replacements = new Map<string, FoundReport[]>();
   for (const [id, direct] of replacers) {
-    // Reports that replace each other in a circle leave it unclear which one stands, so they all do.
+    // If reports replace each other in a cycle, it is unclear which one is valid, so they are all kept.
     const later = direct.filter((each) => !leadsTo(replacers, each.id, id));
     if (later.length > 0) replacements.set(id, later);
   }
@@ -127,7 +127,7 @@ export function replacementsAmong(found: readonly FoundReport[], umbrellas: read
 
 /** Each list has two or more reports of one test, at one time, with one identifier. */
 function* sharingIdentifier(reports: readonly FoundReport[], umbrellas: readonly string[]): Iterable<FoundReport[]> {
-  // One test has the same codings, and the same text where only the text says which test it is.
+  // Reports are of one test if they have the same codings, and the same text when only the text identifies the test.
   const tests = groupBy(
     groupBy(reports, ({ code }) => code),
     ([first]) => first && `${first.code.normalized} ${identityOf(first.code, umbrellas)}`,
@@ -143,7 +143,7 @@ function* sharingIdentifier(reports: readonly FoundReport[], umbrellas: readonly
 
 function leadsTo(replacers: ReadonlyMap<string, readonly FoundReport[]>, from: string, to: string): boolean {
   const reached = new Set([from]);
-  // A set's iteration also reaches what is added on the way.
+  // Iterating a Set also visits the items that are added during the loop.
   for (const id of reached) for (const next of replacers.get(id) ?? []) reached.add(next.id);
   return reached.has(to);
 }
@@ -160,7 +160,7 @@ const NAMES: readonly Detail[] = [
   ({ code }) => (code.concept.text === undefined ? nameKey(code.name) : undefined),
 ];
 
-/** Whether two of the reports state this detail, and not alike. */
+/** Whether two of the reports give different values for this detail. Reports that lack it are ignored. */
 function differ(reports: readonly FoundReport[], detailOf: Detail): boolean {
   let stated: string | undefined;
   return reports.some((report) => {
@@ -180,9 +180,9 @@ function resultsAmong(sharing: readonly FoundReport[], details = [...ORIGINS, ..
   return by ? groupBy(sharing, by).flatMap((some) => resultsAmong(some, details.slice(first + 1))) : [sharing];
 }
 
-/** Those of one result's reports that stand. It is all of them where their order is unclear. */
+/** Returns the latest of one result's reports, or all of them if their order is unclear. */
 function lastReports(reports: readonly FoundReport[]): readonly FoundReport[] {
-  // Two of one stage show that the identifier names no single result. Only corrections come several times.
+  // Two reports at one stage show that the identifier covers several results. Only corrections may repeat.
   const steps = reports.map(({ stage, issued }) => (stage === CORRECTED ? `${stage} ${issued}` : `${stage}`));
   const corrections = reports.filter(({ stage }) => stage === CORRECTED);
   const isUnordered = corrections.length > 1 && corrections.some(({ issued }) => issued === undefined);

@@ -1,5 +1,5 @@
-// Some feeds file several tests under one code, such as each result of a panel under the panel's. Names alone do not
-// show that, since a test is renamed over the years. Two names with different values at one time do.
+// Finds "crowded" codes, under which a feed files several tests, such as each result of a panel under the panel's code.
+// Different names alone do not prove that, since tests get renamed. Two names with different values at one time do.
 import { type Code, codeOfLabel, codingKey } from '../../fhir/codes.ts';
 import { addTo, groupBy } from '../../fhir/collections.ts';
 import { UNDATED } from '../../fhir/effective-time.ts';
@@ -28,7 +28,9 @@ export interface LabelSpan {
 
 const NONE: CrowdedCodes = new Set();
 
-/** `spans` are of what `selections` match. It costs no round trip unless one code has two names that may meet. */
+/**
+ * `spans` must describe what `selections` match. No query is made unless a code has two names that may share a time.
+ */
 export async function findCrowded(
   context: RequestContext,
   selections: readonly Selection[],
@@ -37,7 +39,7 @@ export async function findCrowded(
   const umbrellas = context.settings.umbrellaCodings;
   const withNames = shareACoding(spans) ? underSeveralNames(spans, umbrellas) : [];
   if (withNames.length === 0) return NONE;
-  // A filter on dates or values may leave out the one moment that shows two tests, so only codes and categories narrow.
+  // A filter on dates or values could hide the one time that shows two tests, so only code and category filters apply.
   const wide = selections.map(({ subject, condition }) => ({ subject, condition: ofCodesAndCategories(condition) }));
   const isWhole = wide.every(({ condition }, i) => condition === selections[i]?.condition);
   const suspects = isWhole ? withNames.filter(overlap) : withNames;
@@ -75,7 +77,7 @@ function meetingsAmong(reports: readonly FoundReport[], umbrellas: readonly stri
   );
 }
 
-/** What has no name cannot differ in it, and is left out. */
+/** Groups items by filing key. Items without a name are left out, since they cannot differ by name. */
 function byFilingKey<T extends { readonly code: Code }>(
   items: readonly T[],
   umbrellas: readonly string[],
@@ -127,7 +129,7 @@ function withCodings(spans: readonly LabelSpan[], umbrellas: readonly string[]):
   return anyOf([...tests.values()]);
 }
 
-/** Of a long history, reads the rarer names where they overlap another, and the commonest only at their times. */
+/** For a long history: reads the rarer of a coding's overlapping names, and the commonest name only at their times. */
 async function reportsThatMayMeet(
   context: RequestContext,
   records: readonly string[],

@@ -17,23 +17,23 @@ import { withCodes } from './corrections.ts';
 /** The resources of one answer. Each is loaded once. */
 export interface Resources {
   load(hits: readonly Hit[]): Promise<unknown> | undefined;
-  /** Only after `load`. */
+  /** Call this only after `load` has loaded the hit. */
   of(hit: Hit): FoundObservation;
 }
 
-/** The worst first. A result without a flag goes before a normal one, which would reassure. */
+/** Severities, worst first. An unflagged result comes before a normal one, which could falsely reassure. */
 export const BY_SEVERITY = ['CRITICAL', 'ABNORMAL', undefined, 'NORMAL'] as const;
 
 /** A result may be dated this far ahead and still count, since clocks and zones differ. */
 export const MOST_AHEAD = DAY;
 
-/** The buckets of one test whose results may be current. Beside numbers, a bare remark is no result. */
+/** The buckets of one test whose results may be current. If the test has numbers, a bare remark is not a result. */
 export function usableBuckets({ members }: JoinedBuckets): LabelBucket[] {
   const hasNumbers = members.some(({ code }) => code.holds === undefined);
   return members.filter(({ code }) => code.holds !== 'none' && !(hasNumbers && code.holds === 'remark'));
 }
 
-/** From when to when a result may have been taken, by the sender's own clock and calendar. */
+/** The span in which a result may have been taken, by the sender's own clock and calendar. */
 function localSpan(observation: FoundObservation, { dated }: Code): { start: number; end: number } {
   const { time } = observation;
   if (dated) return { start: time, end: endOfDate(time, dated) };
@@ -58,7 +58,7 @@ export function isOlder(a: FoundObservation, b: FoundObservation): boolean {
   return localSpan(a, first).end < localSpan(b, second).start;
 }
 
-/** Finds the standing of the groups of one answer. */
+/** Finds the current and previous results of the groups of one answer. */
 export class StandingSearch {
   /** The labels of the buckets whose hits were not enough. */
   readonly searchedFurther = new Set<string>();
@@ -80,7 +80,7 @@ export class StandingSearch {
     return { current, tied, previous, change: previous && (await this.change(current, previous, own)) };
   }
 
-  /** The results that no other is surely newer than: of all that are due, or of those older than `before`. */
+  /** The newest results, with ties. Ignores results beyond `MOST_AHEAD`, and those not surely older than `before`. */
   private async newest(buckets: readonly LabelBucket[], before?: FoundObservation): Promise<FoundObservation[]> {
     const { resources } = this;
     const hasDates = buckets.some(({ code }) => code.dated);
@@ -105,7 +105,7 @@ export class StandingSearch {
     return results.filter((each) => !rivals.some((rival) => isOlder(each, rival)));
   }
 
-  /** What comes after a bucket's hits. */
+  /** Fetches the results of a bucket's label that are older than its hits. */
   private async older({ code, subject, frontier }: LabelBucket, until: number, max: number): Promise<LabelBucket[]> {
     this.searchedFurther.add(code.label);
     const to = Math.min(until, frontier - 1);
@@ -115,7 +115,7 @@ export class StandingSearch {
     return found.filter((each) => each.code.label === code.label && each.subject === subject);
   }
 
-  /** Of equally severe ones, the first. */
+  /** Returns the most severe result, or the first of several that are equally severe. */
   private async mostSevere(results: readonly FoundObservation[]): Promise<FoundObservation | undefined> {
     if (results.length < 2) return results[0];
     const flags = await Promise.all(results.map((each) => this.context.assessor.flag(each)));
@@ -145,7 +145,7 @@ export class StandingSearch {
   }
 }
 
-/** Of results that are dated alike, only the newest can be current. */
+/** Keeps the newest hits for each precision of date, since only those can be current. */
 function newestOfEachDating(hits: readonly Hit[]): Hit[] {
   const newest = new Map<Code['dated'], number>();
   const datingOf = ({ label }: Hit): Code['dated'] => codeOfLabel(label).dated;

@@ -1,4 +1,4 @@
-// Which results are one test: the rule of `$lastn`, and what splits a group that it has joined.
+// Decides which results are one test: the grouping rule of `$lastn`, and the rules that split a joined group again.
 
 import { type Code, type Coding, codeOfLabel, codingKey, identifies } from '../../fhir/codes.ts';
 import { addTo, groupBy } from '../../fhir/collections.ts';
@@ -15,7 +15,7 @@ export interface GroupingRules {
   readonly grouping: Grouping;
   readonly umbrellas: readonly string[];
   readonly crowded: CrowdedCodes;
-  /** The functions here take codes that it has been applied to. */
+  /** The codes given to the functions in this file must already have these equivalences applied. */
   readonly equivalences: Equivalences;
 }
 
@@ -28,7 +28,7 @@ function hasOnlyUmbrellas({ keys }: Code, umbrellas: readonly string[]): boolean
   return keys.length > 0 && keys.every((key) => umbrellas.includes(key));
 }
 
-/** Whether only its name says which test it is. */
+/** Whether only the code's name says which test it is. */
 function goesByText(code: Code, umbrellas: readonly string[]): boolean {
   return code.keys.length === 0 || (code.name !== undefined && hasOnlyUmbrellas(code, umbrellas));
 }
@@ -39,7 +39,7 @@ export function identityOf(code: Code, umbrellas: readonly string[]): string {
   return code.about ? code.about.key + identity : identity;
 }
 
-/** Each of a code's linking codings as written, together with whose result it is and from which place. */
+/** One key for each linking coding as written (before ConceptMaps), combined with the person and the body site. */
 export function filingKeys(code: Code, umbrellas: readonly string[]): string[] {
   const { about, site } = code;
   return linkingKeys(codeOfLabel(code.label), umbrellas).map(
@@ -70,18 +70,18 @@ export function nameKey(name: string | undefined): string | undefined {
 
 export interface Group<T> {
   readonly members: readonly T[];
-  /** Its coding keys, ascending, or else its text. */
+  /** The group's sort key: its coding keys, ascending, or else its text. */
   readonly order: readonly string[];
   readonly coded: boolean;
-  /** The key of the other person whom it is about. */
+  /** The key of the person whom the group is about, if that is not the subject. */
   readonly about: string | undefined;
 }
 
 /** One test of a group. */
 export interface Part<T> extends Group<T> {
-  /** What tells it from the group's other places, if there are any. It is empty where it names no place. */
+  /** The key of the part's body site, if the group has several. It is empty for the part that names no site. */
   readonly bySite: string | undefined;
-  /** The same for the other names under its code. */
+  /** The key of the part's name, if its code is crowded with several tests. */
   readonly byName: string | undefined;
 }
 
@@ -146,7 +146,7 @@ export function testsOf<T>(group: Group<T>, codeOf: (item: T) => Code, rules: Gr
   const { grouping, umbrellas, crowded } = rules;
   const places = placesOf(group.members, codeOf);
   return places.flatMap(([place, members]) => {
-    // A result from another place must not be what joins two codes here.
+    // Group again within each body site, so that a result from another site cannot join two codes here.
     const linked = places.length > 1 ? groupByCode(members, codeOf, grouping, umbrellas) : [group];
     const measured = linked.flatMap((each) =>
       isMixed(each.members.map(codeOf), umbrellas) ? groupByCode(each.members, codeOf, 'exact', umbrellas) : each,
@@ -163,7 +163,7 @@ export function testsOf<T>(group: Group<T>, codeOf: (item: T) => Code, rules: Gr
   });
 }
 
-/** The members of each place, with its key, in the order of their names. Those that name no place come first. */
+/** Splits the members by body site, in order of the sites' names. Members with no site come first. */
 function placesOf<T>(members: readonly T[], codeOf: (item: T) => Code): [key: string, members: readonly T[]][] {
   if (!members.some((item) => codeOf(item).site)) return [['', members]];
   const siteOf = ([first]: readonly T[]): Code['site'] => codeOf(first as T).site;

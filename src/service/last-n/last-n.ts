@@ -21,7 +21,7 @@ import { findCrowded } from './crowded-codes.ts';
 import { type Resources, StandingSearch, usableBuckets } from './current.ts';
 import type { Grouping } from './grouping.ts';
 
-/** A query pays only for what it asks for. */
+/** The parts of an answer that a query asks for. Nothing else is loaded. */
 export interface Wants {
   readonly observations?: boolean;
   /** Only the first of `observations`. */
@@ -39,7 +39,7 @@ export interface LastNOptions extends Whose {
   readonly max: number;
   readonly grouping: Grouping;
   readonly wants: Wants;
-  /** For a live answer about one subject. It then holds only the groups that this chooses. */
+  /** Set for a live answer about one subject. The answer then holds only the groups that may have changed. */
   readonly changes?: ChangedGroups;
 }
 
@@ -52,10 +52,10 @@ interface Level {
   readonly partsAbove: ReadonlyMap<JoinedBuckets, readonly JoinedBuckets[]>;
 }
 
-/** With a greater `max`, reading every hit's resource along costs more than a second read of the few that are wanted. */
+/** Above this `max`, fetching every resource with its hit costs more than a second read of the few that are wanted. */
 const MOST_READ_ALONG = 5;
 
-/** How many of a test's newest results its standing needs. */
+/** How many of a test's newest results are needed to find `current` and `previous`. */
 function depthOf({ current, previous }: Wants): number {
   return previous ? 2 : current ? 1 : 0;
 }
@@ -166,7 +166,7 @@ function listedHits({ hits }: JoinedBuckets, { observations, latest }: Wants): r
   return observations ? hits : hits.slice(0, latest ? 1 : 0);
 }
 
-/** What a group will need, as far as the hits tell, so that one read of the store serves the whole answer. */
+/** The hits whose resources a group will probably need, so that one read of the store serves the whole answer. */
 function likelyHits(group: JoinedBuckets, wants: Wants): readonly Hit[] {
   const listed = listedHits(group, wants);
   const depth = depthOf(wants);
@@ -181,7 +181,7 @@ function resourcesOf(
   { selections }: BucketRequest,
   groups: readonly JoinedBuckets[],
 ): Resources {
-  // One part's ranges must not flag another's values, so each result goes by the codings of its own test.
+  // One part's ranges must not flag another part's values, so each result uses the codings of its own test.
   const keysByLabel = new Map<string, readonly string[]>();
   for (const { codes, linkingKeys } of groups.flatMap((group) => (group.mixed ? group.tests : group))) {
     if (codes.length > 1) for (const { label } of codes) keysByLabel.set(label, linkingKeys);

@@ -14,7 +14,7 @@ export function nameOfGroup(codes: readonly Code[], rules: GroupingRules): strin
   return nameOfSeveral(codes, rules) ?? newestName(codes, rules.umbrellas);
 }
 
-/** Adds whose results they are and, for one place of several, which place. */
+/** Adds to a name the other person whom the results are about and, with `withSite`, the body site. */
 export function qualified(name: string, [newest]: readonly Code[], withSite: boolean): string {
   if (!newest?.about && !withSite) return name;
   const notes = [withSite && newest?.site?.name, newest?.about && `about ${newest.about.name}`].filter(Boolean);
@@ -26,7 +26,7 @@ function newestName(codes: readonly Code[], umbrellas: readonly string[]): strin
   return named ? (nameOf(named, umbrellas) ?? fallbackName(named, umbrellas)) : '';
 }
 
-/** For codes of different measurements, where the name of one would pass the others' results off as its own. */
+/** Names a group of different measurements, which one member's name would misdescribe. Undefined for other groups. */
 function nameOfSeveral(codes: readonly Code[], rules: GroupingRules): string | undefined {
   const { umbrellas, crowded } = rules;
   const joinNames = (parts: readonly (readonly Code[])[]): string =>

@@ -5,20 +5,22 @@ import { oneOf } from '../../fhir/search/condition.ts';
 import { type AnswerRules, GroupedQuery, type JoinedBuckets } from '../last-n/code-group.ts';
 import type { RequestContext } from '../request-context.ts';
 
-/** What an answer was computed from. */
+/** Hashes of the data that an answer was computed from. */
 export interface Fingerprints {
-  /** Of what every group depends on: the Patient, and the records that are merged with it. */
+  /** The hash of what every group depends on: the Patient, and the records that are merged with it. */
   readonly person: string;
-  /** By key. Undefined for a group that depends on more than its newest results, and so is loaded every time. */
+  /**
+   * Hashes by group key. Undefined for a group that depends on more than its newest results, and so is always loaded.
+   */
   readonly groups: ReadonlyMap<string, string | undefined>;
 }
 
 /**
- * Chooses the groups of one answer. It does not see a change of definitions or terminology, nor of older results that
- * only statistics read, so pass no fingerprints where those may matter.
+ * Chooses which groups of one answer to load. It misses changes to definitions, terminology and the older results that
+ * only statistics read, so pass no fingerprints when those may matter.
  */
 export class ChangedGroups {
-  /** Whether it has chosen every group, for a reason that concerns them all. */
+  /** Whether every group was chosen, because there are no earlier fingerprints or the person has changed. */
   choseAll = true;
   private person = '';
   private groups = new Map<string, string | undefined>();
@@ -34,12 +36,12 @@ export class ChangedGroups {
     return { person: this.person, groups: this.groups };
   }
 
-  /** Whether most groups will be loaded, so that the index had better bring their resources along. */
+  /** Whether most groups will be loaded, so that the index should return their resources with the hits. */
   get expectsAll(): boolean {
     return this.before === undefined;
   }
 
-  /** It must end before any group is loaded. A Patient that is written later then differs next time. */
+  /** Must finish before any group is loaded, so that a later write to the Patient shows as a change next time. */
   async readPerson(context: RequestContext, subject: string): Promise<void> {
     const versionsOf = async (references: readonly string[]): Promise<unknown[]> =>
       (await context.records(references.flatMap((each) => parseReference(each) ?? []))).map((each) => each?.saved);
@@ -54,7 +56,7 @@ export class ChangedGroups {
     const crowded = [...rules.crowded].sort();
     for (const [i, { key }] of new GroupedQuery(rules, all, () => ({})).groups.entries()) {
       const group = all[i] as JoinedBuckets;
-      // Which result is current depends on the time, while one is dated ahead.
+      // While a result is dated in the future, which result is current depends on the clock.
       const isAhead = group.members.some(({ hits }) => (hits[0]?.time ?? 0) > context.now);
       const fingerprint = isAhead ? undefined : fingerprintOf([crowded, group.members.map(contentOf).sort()]);
       this.groups.set(key, fingerprint);
@@ -64,8 +66,8 @@ export class ChangedGroups {
   }
 
   /**
-   * Notes which of the chosen groups have turned out to rest on more than their hits: on the older results of these
-   * labels, or on the members of a panel.
+   * Clears the fingerprints of chosen groups that depend on more than their hits: on older results (the labels in
+   * `searchedFurther`), or on the members of a panel.
    */
   async noteDependencies(
     context: RequestContext,

@@ -1,5 +1,5 @@
 const MOST_AT_ONCE = 16;
-/** Few, because SQLite answers on the main thread, where other requests wait meanwhile. */
+/** Kept small, because SQLite answers on the main thread and other requests wait meanwhile. */
 const MOST_STARTS_PER_TICK = 4;
 /** An answer that takes longer stops counting toward `MOST_AT_ONCE`, so that slow ones cannot hold up all the rest. */
 const SLOW_MS = 1000;

@@ -2,12 +2,14 @@ import type { LastnError } from '../../fhir/errors.ts';
 import type { RefreshQueue } from './refresh-queue.ts';
 
 const PERIOD_MS = 60_000;
-/** After an answer, the next waits as long as that one took, within these bounds. Writes meanwhile make one event. */
+/**
+ * After an answer, the next waits as long as that one took, within these bounds. Writes in the pause make one event.
+ */
 const PAUSE_MS = { least: 50, most: 1000 };
 const RETRY_MS = { first: 250, most: 4000 };
 
 export interface WatchOptions {
-  /** Each in its one spelling. */
+  /** The subjects, in canonical form. */
   readonly subjects: readonly string[];
   /** Whether each subject has an answer of its own, as on a ward. */
   readonly perSubject: boolean;
@@ -15,7 +17,7 @@ export interface WatchOptions {
   readonly periodic: boolean;
 }
 
-/** `failed` waits for the next write, and `retry` only for a while. After either, every subject is due. */
+/** `failed` waits for the next write, and `retry` for a short delay. After either, every subject is computed again. */
 export type Outcome = 'answered' | 'failed' | 'retry';
 
 /** It is time to compute the answer for these subjects. */
@@ -26,7 +28,7 @@ export interface Refresh {
   finished(outcome: Outcome): void;
 }
 
-/** Whether writes are being heard of. An error says why not. */
+/** Whether the feed of writes is connected. An error says why it is not. */
 export type FeedState = 'connecting' | 'listening' | LastnError;
 
 /**
@@ -35,7 +37,7 @@ export type FeedState = 'connecting' | 'listening' | LastnError;
  */
 export class Watch implements AsyncIterableIterator<Refresh | LastnError> {
   ended = false;
-  /** Why it ended, unless its reader left. */
+  /** Why the watch ended. Undefined if its reader left. */
   endReason: LastnError | undefined;
   private due: Set<string> | 'all' | undefined = 'all';
   /** For each subject, the records that it was last seen to be merged with. */
@@ -58,18 +60,18 @@ export class Watch implements AsyncIterableIterator<Refresh | LastnError> {
     if (options.periodic) this.period = setInterval(() => this.allChanged(), PERIOD_MS);
   }
 
-  /** All whose writes it must hear of. */
+  /** The records whose writes wake this watch: its subjects, and the records merged with them. */
   get records(): string[] {
     return [...this.options.subjects, ...[...this.related.values()].flat()];
   }
 
-  /** Takes the merged records that an answer has met. */
+  /** Remembers the merged records that an answer found for each subject. */
   relate(related: ReadonlyMap<string, readonly string[]>): void {
     const changed = [...related].filter(([subject, now]) => String(now) !== String(this.related.get(subject) ?? []));
     if (this.ended || changed.length === 0) return;
     for (const [subject, records] of changed) this.related.set(subject, records);
     this.onRecords();
-    // A write to a new record may have come after the answer read it, and before it was listened to.
+    // A newly merged record may have been written after the answer read it, but before this watch listened to it.
     for (const [subject, records] of changed) if (records.length > 0) this.subjectChanged(subject);
   }
 

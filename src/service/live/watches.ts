@@ -6,10 +6,10 @@ import { type FeedState, Watch, type WatchOptions } from './watch.ts';
 
 const RECONNECT_MS = 1000;
 
-/** Passes the backend's news of writes to the watches that it concerns. It listens only while there are any. */
+/** Passes the backend's write notifications to the watches that they concern. It listens only while a watch is open. */
 export class Watches {
   state: FeedState = 'connecting';
-  /** Each with the records under which `bySubject` has it. */
+  /** Every open watch, with the records under which it is filed in `bySubject`. */
   private readonly all = new Map<Watch, readonly string[]>();
   private readonly bySubject = new Map<string, Set<Watch>>();
   private readonly queue = new RefreshQueue();

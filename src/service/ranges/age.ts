@@ -16,12 +16,12 @@ const UNITS: readonly { names: RegExp; length: number; months?: number }[] = [
 ];
 
 export interface AgeFit {
-  /** Whether it fits only because "to 17 years" includes all of the eighteenth year. */
+  /** Whether the age fits only because "to 17 years" includes all of the eighteenth year. */
   readonly loose: boolean;
   readonly span: number;
 }
 
-/** Undefined unless the patient's age at `time` is surely within the range, whatever a partial birth date hides. */
+/** Undefined unless the patient's age at `time` is within the range for every day that the birth date may mean. */
 export function fitAge(range: JsonObject, patient: JsonObject | undefined, time: number): AgeFit | undefined {
   const born = tryParseDate(codeOf(patient?.birthDate) ?? '');
   if (!born || time === UNDATED) return undefined;
@@ -42,7 +42,7 @@ export function mayFitAge(range: JsonObject, patient: JsonObject | undefined, ti
   return !tooYoung && !(time >= reached(Math.max(born.start, born.end + 1 - DAY), range.high, 1));
 }
 
-/** When someone born at `birth` reaches an age, plus `more` of its unit if it is whole. NaN if it cannot be read. */
+/** The time when someone born at `birth` reaches `age`, plus `more` units if the age is whole. NaN if unreadable. */
 function reached(birth: number, age: Json | undefined, more: number): number {
   const quantity = objectOf(age) ?? {};
   const value = numberOf(quantity.value);
@@ -55,7 +55,7 @@ function reached(birth: number, age: Json | undefined, more: number): number {
   return date.setUTCMonth(date.getUTCMonth() + Math.floor(months)) + (months % 1) * MONTH;
 }
 
-/** Bands that only meet, as "to 1 year" and "from 1 year" do, are for different people. An unreadable one is for anyone. */
+/** Bands that only touch, as "to 1 year" and "from 1 year" do, do not overlap. An unreadable bound counts as open. */
 export function agesOverlap(a: JsonObject, b: JsonObject): boolean {
   const [[aFrom, aTo], [bFrom, bTo]] = [bandOf(a), bandOf(b)];
   return !(aTo <= bFrom || bTo <= aFrom);

@@ -12,20 +12,20 @@ export interface Assessment {
   readonly low: JsonObject | undefined;
   readonly high: JsonObject | undefined;
   readonly source: 'OBSERVATION' | 'DEFINITION';
-  /** The intervals that decided what is normal. None where only critical limits apply. */
+  /** The intervals that decided what is normal. Empty if only critical limits apply. */
   readonly intervals: readonly Interval[];
-  /** The unit elements of the value, in which those intervals are. */
+  /** The value's `unit`, `system` and `code`. The intervals are in this unit. */
   readonly unit: JsonObject;
 }
 
 export interface Ranges {
-  /** Undefined where the result has no range of its own, not even one that we cannot use. */
+  /** The result's own ranges. Undefined only if it has none at all; an unusable range still counts. */
   readonly own: OwnIntervals | undefined;
   /** The intervals of each definition that applies, the preferred one first. */
   readonly definitions: readonly (readonly Interval[])[];
 }
 
-/** Where a value lies against the ranges that apply to it. Null, never `NORMAL`, where none does or they disagree. */
+/** Judges a value by the ranges that apply to it. Returns null, never `NORMAL`, if none applies or they disagree. */
 export function assess(
   { span, quantity }: MeasuredValue,
   ranges: Ranges,
@@ -80,7 +80,7 @@ export function assess(
   };
 }
 
-/** Whether any of the result's own ranges that may be meant for this patient has the value where it should not be. */
+/** Whether one of the result's own ranges that may apply to this patient suggests that the value is not normal. */
 export function speaksAgainstNormal(
   value: Span,
   { intervals, mentioned }: OwnIntervals,
@@ -109,7 +109,7 @@ function criticalTiers(surroundings: Surroundings, circumstances: Circumstances)
 }
 
 function levelOf(value: Span, normal: readonly Interval[], tiers: readonly CriticalLimits[][]): Level | undefined {
-  // On each side, the most specific critical intervals that speak of that side decide. Undefined where they disagree.
+  // On each side, the most specific tier with a limit on that side decides. Undefined if its limits disagree.
   const isCritical = (side: 'low' | 'high'): boolean | undefined => {
     const limits = tiers.map((tier) => tier.flatMap((each) => each[side] ?? [])).find(({ length }) => length > 0);
     return limits ? agreed(limits.map((limit) => (side === 'low' ? value.to <= limit : value.from >= limit))) : false;
@@ -120,19 +120,19 @@ function levelOf(value: Span, normal: readonly Interval[], tiers: readonly Criti
   if (level === 'LOW') return low === undefined ? undefined : low ? 'CRITICAL_LOW' : level;
   if (level === 'HIGH') return high === undefined ? undefined : high ? 'CRITICAL_HIGH' : level;
   if (level) return level;
-  // Ranges that disagree do not lift a critical limit, so long as one of them points the same way.
+  // A critical limit still applies when the normal ranges disagree, as long as one of them points the same way.
   const allows = (side: Level): boolean => opinions.length === 0 || opinions.includes(side);
   if (low && high === false && allows('LOW')) return 'CRITICAL_LOW';
   return high && low === false && allows('HIGH') ? 'CRITICAL_HIGH' : undefined;
 }
 
-/** What its bounds say of the value, and what its text does. */
+/** The value's level by the interval's bounds and, if its text can be read, by that text too. */
 function opinionsOf(value: Span, interval: Interval): (Level | undefined)[] {
   const level = levelAgainst(value, interval);
   return interval.inText ? [level, levelAgainst(value, interval.inText)] : [level];
 }
 
-/** Undefined where a comparator leaves it open. */
+/** Undefined if the value spans a bound, as `<5` may. */
 function levelAgainst(value: Span, { from, to }: Span): Level | undefined {
   if (value.to < from) return 'LOW';
   if (value.from > to) return 'HIGH';

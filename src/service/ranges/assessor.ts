@@ -34,7 +34,7 @@ function allOf<T>(values: readonly NowOrLater<T>[]): NowOrLater<T[]> {
   return values.some((value) => value instanceof Promise) ? Promise.all(values) : (values as T[]);
 }
 
-/** The part of a request's context that it reads from. */
+/** The part of the request context that the Assessor needs. */
 interface Sources {
   readonly settings: ServiceSettings;
   readonly definitions: Definitions;
@@ -52,8 +52,9 @@ interface Result {
 }
 
 /**
- * Gathers what a flag or a conversion needs. Neither may depend on who asks, so it needs no scope beyond the value's.
- * It gives a promise only where something must be read: one for each Observation nearly doubles the time of a large answer.
+ * Gathers what a flag or a conversion needs. Neither may depend on who asks, so no scope is needed beyond the value's.
+ * Methods return a promise only when something must be read, because a promise for each Observation nearly doubles the
+ * time of a large answer.
  */
 export class Assessor {
   private readonly patients = new Map<string, Promise<JsonObject | undefined>>();
@@ -66,7 +67,7 @@ export class Assessor {
     return once(this.reading(observation, component), ({ assessment }) => assessment);
   }
 
-  /** An Observation's is the worst of its own and its components'. */
+  /** An Observation's flag is the worst of its own and those of its components. */
   flag(observation: StoredResource, component?: JsonObject): NowOrLater<Flag | null> {
     if (isWithdrawn(observation.exact)) return null;
     const holders = component ? [component] : [undefined, ...objectsOf(observation.exact.component)];
@@ -147,7 +148,7 @@ export class Assessor {
     const value = result.holder.valueCodeableConcept;
     if (!value) return reading;
     return once(this.definitionsOf(result), ({ applied }) => {
-      // As with ranges, the preferred definition that has any decides.
+      // As with ranges, the most preferred definition that names any value set decides.
       const rules = applied.map(valueSetRulesOf).find((each) => each.length > 0);
       if (!rules) return reading;
       return once(this.circumstances(result, rules), async (circumstances) => {
@@ -164,7 +165,10 @@ export class Assessor {
     });
   }
 
-  /** `all` share a coding with it. `applied` are the definitions, or their components, that judge it: the preferred first. */
+  /**
+   * `all` lists the definitions that share a coding with the value. `applied` lists the definitions, or their
+   * components, that judge it, with the preferred one first.
+   */
   private definitionsOf({
     observation,
     holder,
@@ -192,7 +196,7 @@ export class Assessor {
     if (!ranges.some(isPersonal) || isAboutSomeoneElse(observation)) return { patient: undefined, time };
     const survivor = this.context.persons.survivorOf(observation.subject);
     if (survivor === observation.subject) return this.patient(survivor).then((patient) => ({ patient, time }));
-    // The retired record counts only for what the survivor does not say.
+    // The retired record supplies only the details that the surviving record lacks.
     return Promise.all([this.patient(observation.subject), this.patient(survivor)]).then(([own, surviving]) => ({
       patient: { birthDate: surviving?.birthDate ?? own?.birthDate, gender: surviving?.gender ?? own?.gender },
       time,

@@ -1,5 +1,5 @@
-// FHIR does not say whether a "critical" interval holds the critical values or the ones that are not, and real
-// definitions use it both ways. This reads which is meant, from the definition and never from who the patient is.
+// FHIR does not say whether a "critical" interval holds the critical values or the non-critical ones, and real
+// definitions use it both ways. This file infers which is meant from the definition, never from who the patient is.
 import { justAbove, justBelow } from '../../fhir/search/sortable.ts';
 import type { Interval } from './intervals.ts';
 import { areForSamePeople, sharePeople } from './populations.ts';
@@ -12,7 +12,7 @@ export interface CriticalLimits {
 
 /** The ranges that give a critical interval its meaning. */
 export interface Surroundings {
-  /** All the intervals of its definition. */
+  /** All the intervals of the same definition. */
   readonly defined: readonly Interval[];
   /** The Observation's own ranges that apply. */
   readonly own: readonly Interval[];
@@ -22,11 +22,11 @@ export interface Surroundings {
 
 type Reading = 'holds-low' | 'holds-high' | 'encloses';
 
-/** The limits that equally specific critical intervals set, one entry for each that has a say. */
+/** The limits that equally specific critical intervals set. Unclear and redundant intervals give no entry. */
 export function limitsOf(tier: readonly Interval[], surroundings: Surroundings): CriticalLimits[] {
   const read = tier.map((interval) => ({ interval, reading: readingOf(interval, surroundings) }));
   const holding = (side: Reading): Interval[] => read.flatMap((each) => (each.reading === side ? each.interval : []));
-  // Whatever lies further out than a critical value is critical too, so of "7 to 8" and "from 8" the first says all.
+  // Anything beyond a critical value is critical too, so "7 to 8" makes "from 8" redundant.
   return read.flatMap(({ interval: { from, to, low, high }, reading }): CriticalLimits[] => {
     if (reading === 'holds-low') return holding(reading).some((it) => it.from >= to && it.to > to) ? [] : [{ low: to }];
     if (reading === 'holds-high')
@@ -44,14 +44,14 @@ function readingOf(critical: Interval, { defined, own, normal }: Surroundings): 
   const twoSided = critical.low !== undefined && critical.high !== undefined;
   if (references.length > 0) {
     const apart = references.filter((reference) => liesApart(critical, reference));
-    // Between the ranges of two populations, it is low for one and high for the other.
+    // An interval between the ranges of two populations is low for one and high for the other.
     if (apart.length === references.length) return sideOf(critical, references) ?? sideOf(critical, normal);
     // A glucose "up to 50" is still the low danger zone, though it reaches into a newborn's normal 30 to 60.
     const enclosesOne = references.some(({ from, to }) => critical.from <= from && to <= critical.to);
     return (twoSided || enclosesOne ? undefined : sideOf(critical, apart)) ?? 'encloses';
   }
   if (twoSided) {
-    // Were both "0 to 2.5" and "6.5 to 10" to enclose, every value would be critical.
+    // If "0 to 2.5" and "6.5 to 10" both enclosed the non-critical values, every value would be critical.
     const peers = others.filter((other) => other !== critical && areForSamePeople(other, critical));
     return sideOf(critical, peers) ?? 'encloses';
   }
@@ -59,7 +59,7 @@ function readingOf(critical: Interval, { defined, own, normal }: Surroundings): 
   const openBelow = critical.low === undefined;
   const partners = others.filter(({ low, high }) => (openBelow ? high : low) === undefined);
   if (partners.length > 0) {
-    // "Up to 2.5" and "from 6.5" leave a gap, which is what is not critical. "From 2" and "up to 8" leave none.
+    // "Up to 2.5" and "from 6.5" leave a gap, which holds the non-critical values. "From 2" and "up to 8" leave none.
     const gaps = partners.map((partner) => (openBelow ? critical.to < partner.from : partner.to < critical.from));
     if (gaps.every(Boolean)) return openBelow ? 'holds-low' : 'holds-high';
     if (!gaps.some(Boolean)) return 'encloses';

@@ -16,7 +16,7 @@ import { StoredResource } from '../stored-resource.ts';
 
 type Codings = readonly string[];
 
-/** Finds ObservationDefinitions for one request. A definition of a coding is also one of the coding's equivalents. */
+/** Finds ObservationDefinitions for one request. A coding's definition also applies to equivalent codings. */
 export class Definitions {
   private loader: DataLoader<Codings, null> | undefined;
   private panelLoader: DataLoader<string, readonly StoredResource[]> | undefined;
@@ -42,7 +42,7 @@ export class Definitions {
     return lists.map((codings) => preferred(this.sharing(codings)));
   }
 
-  /** All that share one of these, drafts too, in no order. It is a promise only where they have yet to be read. */
+  /** All definitions that share one of these codings, drafts too, unsorted. Returns a promise only if it must read. */
   of(codings: Codings): readonly StoredResource[] | Promise<readonly StoredResource[]> {
     const areKnown = this.terminology.isKnown && codings.every((coding) => this.isKnown(coding));
     return areKnown ? this.sharing(codings) : this.forEach([codings]).then(() => this.sharing(codings));
@@ -70,7 +70,7 @@ export class Definitions {
     return ids.map((id) => preferred(byMember.get(id) ?? []));
   }
 
-  /** Takes all the definitions of these codings, which were read on the way to something else. */
+  /** Caches definitions that another query read. `records` must hold all the definitions of these codings. */
   remember(codings: Codings, records: readonly ResourceRecord[]): void {
     const fresh = new Set(codings.filter((coding) => !this.byCoding.has(coding)));
     for (const coding of fresh) this.byCoding.set(coding, []);
@@ -107,7 +107,7 @@ export class Definitions {
   }
 }
 
-/** The one saved last first. Drafts count only where there is no other. */
+/** Sorts definitions with the last saved first. Drafts are kept only if there is nothing else. */
 export function preferred(definitions: readonly StoredResource[]): readonly StoredResource[] {
   if (definitions.length < 2) return definitions;
   const adopted = definitions.filter(({ resource }) => !isDraft(resource));
@@ -121,12 +121,12 @@ function isDraft({ status, experimental }: JsonObject): boolean {
 /** The definitions that share a coding with a value. */
 export interface Candidates {
   readonly own: readonly StoredResource[];
-  /** For a component, those of its Observation, which in R5 may define their components. */
+  /** For a component, the definitions of its Observation, which in R5 may define components too. */
   readonly ofPanel: readonly StoredResource[];
   readonly codings: Codings;
 }
 
-/** The definitions that judge a value, in order of preference. A panel's own word on its component comes first. */
+/** The definitions that judge a value, in order of preference. A panel's definition of its component comes first. */
 export function applying(observation: JsonObject, time: number, { own, ofPanel, codings }: Candidates): JsonObject[] {
   const partsOf = ({ exact }: StoredResource): JsonObject[] =>
     objectsOf(exact.component).filter(({ code }) => readCode(code).keys.some((key) => codings.includes(key)));
@@ -160,7 +160,7 @@ function isWithin({ start, end }: JsonObject = {}, time: number): boolean {
   );
 }
 
-/** Whether both name something, and not the same. Names are compared only where no code system is on both. */
+/** Whether both concepts are given and differ. Names are compared only if the two share no code system. */
 function differ(defined: Json | undefined, observed: Json | undefined): boolean {
   if (!defined || !observed) return false;
   const [a, b] = [readCode(defined), readCode(observed)];

@@ -14,7 +14,7 @@ export interface Span {
 }
 
 export interface IntervalBounds extends Span {
-  /** As written, but converted. One of the two may be missing. */
+  /** The bounds as written, converted to the value's unit. One of the two may be missing. */
   readonly low: number | undefined;
   readonly high: number | undefined;
 }
@@ -66,7 +66,7 @@ export interface Meaning {
 const PLAIN: Meaning = { purpose: 'normal', conditions: [] };
 const PHASE = /\b(follicular|mid-?cycle|luteal|post-?menopausal|pre-puberty|trimester)\b/i;
 
-/** The first that fits decides. */
+/** The first pattern that matches decides. */
 const PURPOSES: readonly (readonly [RegExp, Purpose])[] = [
   [/\b(critical|panic|alert|alarm)\b/i, 'critical'],
   [/^(normal|reference)\b/i, 'normal'],
@@ -84,7 +84,7 @@ const PURPOSES: readonly (readonly [RegExp, Purpose])[] = [
   [/\b((over|under)weight|obes(e|ity)|hypertensi\w+|impaired|lethal|gr[ae]y zone|intermediate risk)\b/i, 'abnormal'],
 ];
 
-/** Undefined where the words do not say. What they deny, as in "non-diabetic", does not count. */
+/** The purpose that a label states, if any. Negated words, as in "non-diabetic", are ignored. */
 export function purposeInWords(label: string): Purpose | undefined {
   const affirmed = label.replace(/\b(no|not|non)\b[- ]?\w+/gi, '').trim();
   return PURPOSES.find(([pattern]) => pattern.test(affirmed))?.[1];
@@ -124,7 +124,9 @@ export function boundsOf(
   return (low === undefined && high === undefined) || !(from <= to) ? undefined : { low, high, from, to };
 }
 
-/** Senders often code the value's unit, and give the bounds only its text. Two codes that convert say more than that. */
+/**
+ * Senders often code the value's unit but give the bounds only its text. If both have codes that convert, those win.
+ */
 function inUnitOf(bound: JsonObject, { quantity, bridges }: Judged): number | undefined {
   const sameText = codeOf(bound.unit) !== undefined && codeOf(bound.unit) === codeOf(quantity.unit);
   const asWritten = sameText ? numberOf(bound.value) : undefined;

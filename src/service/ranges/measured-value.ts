@@ -9,13 +9,13 @@ import type { OwnRange } from './own-ranges.ts';
 import { asRange, readNumberText, readRangeText } from './range-text.ts';
 
 export interface MeasuredValue {
-  /** The values that it may stand for. */
+  /** The values that the result may stand for. */
   readonly span: Span;
-  /** One of those values, with the unit of them all. */
+  /** One of those values, with the unit that they all share. */
   readonly quantity: JsonObject;
 }
 
-/** Undefined where it has no number that can be read in just one way. */
+/** Undefined if the result has no number, or an ambiguous one. */
 export function measuredValueOf(holder: JsonObject, ranges: readonly OwnRange[]): MeasuredValue | undefined {
   const quantity = quantityOf(holder);
   if (quantity && numberOf(quantity.value) !== undefined) {
@@ -24,7 +24,7 @@ export function measuredValueOf(holder: JsonObject, ranges: readonly OwnRange[])
   }
   const range = objectOf(holder.valueRange);
   if (range) return valueOfRange(range);
-  // The display of a code, such as "2" or "1-2 times", is a name and no measurement.
+  // The display of a code, such as "2" or "1-2 times", is a name and not a measurement.
   if (objectOf(holder.valueCodeableConcept)?.coding || quantity?.comparator) return undefined;
 
   const text = wordsOf(holder);
@@ -45,7 +45,7 @@ function valueOfRange(range: JsonObject): MeasuredValue | undefined {
   return span && quantity && { span, quantity };
 }
 
-/** Text with no unit is in that of its own ranges. Undefined where they have several. */
+/** The unit of the result's own ranges, which a text without a unit takes. Undefined if they have several. */
 function unitOfRanges(ranges: readonly OwnRange[]): JsonObject | undefined {
   const units = ranges
     .flatMap(({ written, hasBounds, text }): JsonObject[] =>
@@ -57,7 +57,7 @@ function unitOfRanges(ranges: readonly OwnRange[]): JsonObject | undefined {
   return new Set(units.map((each) => unitOf(each).name)).size > 1 ? undefined : (units[0] ?? {});
 }
 
-/** In "5 then 9 on repeat", the words after the number are no unit, and a bare bound must not take them for one. */
+/** Whether the words after a number are a unit. In "5 then 9 on repeat" they are not, and no bound may adopt them. */
 function isOneUnit(name: string | undefined, ranges: readonly OwnRange[]): boolean {
   if (name === undefined || name === codeOf(unitOfRanges(ranges)?.unit)) return true;
   return ucumCodeOf({ name, ucum: false }) !== undefined;

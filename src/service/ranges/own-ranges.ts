@@ -20,10 +20,10 @@ export interface OwnRange extends Population {
   /** The element, with the comparators of its extensions moved to its bounds. */
   readonly written: JsonObject;
   readonly hasBounds: boolean;
-  /** Empty where it has none. */
+  /** Empty if the range has no text. */
   readonly text: string;
   readonly normalValue: Json | undefined;
-  /** It has a modifier extension that we do not know. */
+  /** Whether the range has a modifier extension that we do not know. */
   readonly modified: boolean;
 }
 
@@ -31,7 +31,7 @@ export interface OwnIntervals {
   readonly intervals: readonly Interval[];
   /** The ranges that have numbers which we cannot read. */
   readonly unread: readonly OwnRange[];
-  /** What the texts of those ranges span, as in "adults: 70-100". It judges nothing, but outside it nothing is normal. */
+  /** The spans in unread ranges' texts, as in "adults: 70-100". They set no level, but no value outside is normal. */
   readonly mentioned: readonly Interval[];
 }
 
@@ -40,7 +40,7 @@ const COMPARATOR_EXTENSION = /^https?:\/\/hl7\.eu\/fhir\/.*\/observation-referen
 const NORMAL_VALUE_EXTENSION = /\/extension-Observation\.referenceRange\.normalValue$/;
 const PLACEHOLDER = /^(n\/?a|-+|not (applicable|available|established))?$/i;
 
-/** Leaves out those that say nothing at all. */
+/** Reads a value's reference ranges, leaving out empty ones and placeholders such as "N/A". */
 export function ownRangesOf(holder: JsonObject): OwnRange[] {
   const elements =
     typeof holder.referenceRange === 'string' ? [{ text: holder.referenceRange }] : holder.referenceRange;
@@ -111,7 +111,7 @@ export function ownIntervals(ranges: readonly OwnRange[], judged: Judged): OwnIn
       const [only] = parts.length === 1 ? parts : [];
       const repeated = only && hasNumbersOf(only, written) ? read(only, unit) : undefined;
       add(bounds, range.purpose, repeated);
-      // Any other range in the text decides nothing, but it can speak against "normal".
+      // Other ranges in the text set no level, but they can keep the value from being called normal.
       for (const part of repeated ? [] : parts) {
         const other = hasNumbersOf(part, written)
           ? read(part, unit)
@@ -126,7 +126,7 @@ export function ownIntervals(ranges: readonly OwnRange[], judged: Judged): OwnIn
   return { intervals, unread, mentioned: unread.flatMap((range) => mentionedIn(range, judged) ?? []) };
 }
 
-/** From the least to the greatest value that its text allows anyone. */
+/** One interval from the least to the greatest value that the range's text allows for any population. */
 function mentionedIn(
   { text, gender, age, uncheckable, written, purpose }: OwnRange,
   judged: Judged,

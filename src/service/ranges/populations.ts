@@ -11,7 +11,7 @@ import { agesOverlap, fitAge, mayFitAge } from './age.ts';
 export interface Population {
   readonly gender: string | undefined;
   readonly age: JsonObject | undefined;
-  /** Its conditions that no stored fact can settle, such as "fasting". Empty where there are none. */
+  /** The range's conditions that stored data cannot settle, such as "fasting". Empty if there are none. */
   readonly uncheckable: string;
 }
 
@@ -44,7 +44,7 @@ export function populationOf(range: JsonObject, more: readonly Concept[] = []): 
     const [male, female] = [MALE.test(name), FEMALE.test(name) || PREGNANT.test(name)];
     gender ??= codedSex ?? (male === female ? undefined : male ? 'male' : 'female');
     if (/\badults?\b/.test(name)) age ??= ADULT;
-    // Beside a code for a sex, a single word is that sex in some language.
+    // Beside a code for a sex, a single word is taken to be the name of that sex in some language.
     const isOnlySex = codedSex !== undefined && !name.includes(' ');
     if (!isOnlySex && (!name || name.replace(CHECKABLE_WORDS, '').trim())) open.push(name || '?');
   }
@@ -85,7 +85,7 @@ export function possible<T extends Population>(ranges: readonly T[], { patient, 
   );
 }
 
-/** The possible ranges of each population, where there are several. One population alone may not be the patient's. */
+/** Groups the possible ranges by population. Empty if there is only one, since it may not be the patient's. */
 export function alternatives<T extends Population>(ranges: readonly T[], circumstances: Circumstances): T[][] {
   if (ranges.length < 2) return [];
   const byPeople = new Map<string, T[]>();
@@ -95,18 +95,18 @@ export function alternatives<T extends Population>(ranges: readonly T[], circums
   return byPeople.size > 1 ? [...byPeople.values()] : [];
 }
 
-/** The ranges that must agree: the most specific that surely fit, else those of all the populations that may. */
+/** The ranges that must agree: the most specific that surely fit, or else those of all the possible populations. */
 export function deciding<T extends Population>(ranges: readonly T[], circumstances: Circumstances): readonly T[] {
   if (ranges.every((range) => !isPersonal(range) && !range.uncheckable)) return ranges;
   return mostSpecificFirst(ranges, circumstances)[0] ?? alternatives(ranges, circumstances).flat();
 }
 
-/** Whether it takes the Patient to tell if it fits. */
+/** Whether the Patient must be read to tell if the range fits. */
 export function isPersonal({ gender, age }: Population): boolean {
   return gender !== undefined || age !== undefined;
 }
 
-/** Whether anyone could be covered by both. */
+/** Whether anyone could belong to both populations. */
 export function sharePeople(a: Population, b: Population): boolean {
   return (!a.gender || !b.gender || a.gender === b.gender) && (!a.age || !b.age || agesOverlap(a.age, b.age));
 }

@@ -3,14 +3,14 @@ import type { JsonObject } from '../../fhir/json.ts';
 
 export interface TextBound {
   readonly value: number;
-  /** `<150` does not hold 150. */
+  /** Whether the bound itself is outside the range, as in `<150`. */
   readonly excluded: boolean;
 }
 
 export interface TextRange {
   readonly low?: TextBound;
   readonly high?: TextBound;
-  /** What stands after each number, which the caller must find to be the value's unit. */
+  /** The text after each number. The caller must check that it is the value's unit. */
   readonly units: readonly string[];
 }
 
@@ -38,7 +38,7 @@ export function readRangeText(written: string): TextRange | undefined {
 
 const PLAIN_NUMBER = new RegExp(`^=? ?(${NUMBER}) ?(.*)$`);
 
-/** A text that is one number, perhaps with a unit, as the range of that number alone. */
+/** Reads a text that is one number, perhaps with a unit, as a range that holds only that number. */
 export function readNumberText(written: string): TextRange | undefined {
   const [, number = '', unit = ''] = (written.length <= LONGEST && PLAIN_NUMBER.exec(tidy(written))) || [];
   const value = readNumber(number);
@@ -62,7 +62,7 @@ const COMPARATOR_WORDS: readonly (readonly [RegExp, string])[] = [
   [/\bup to (?=\d)/gi, '<='],
 ];
 
-/** Each range that stands among other words, with the rest of its clause. These are read only to check the bounds. */
+/** Finds the ranges among other words, each labelled with the rest of its clause. They only cross-check the bounds. */
 export function rangesWithin(written: string): (TextRange & { readonly label: string })[] {
   let text = withPlainSigns(written.slice(0, 5 * LONGEST));
   for (const [pattern, sign] of COMPARATOR_WORDS) text = text.replace(pattern, sign);
@@ -77,7 +77,7 @@ export function rangesWithin(written: string): (TextRange & { readonly label: st
   });
 }
 
-/** As the `low` and `high` of a FHIR range, with the unit of this Quantity. */
+/** Converts a text range to the `low` and `high` of a FHIR range, in the unit of the given Quantity. */
 export function asRange({ low, high }: TextRange, { unit, system, code }: JsonObject = {}): JsonObject {
   const bound = (read: TextBound | undefined, comparator: string): JsonObject | undefined =>
     read && { value: read.value, comparator: read.excluded ? comparator : undefined, unit, system, code };
@@ -101,13 +101,15 @@ function tidy(text: string): string {
     .trim();
 }
 
-/** Whether its points may mark thousands, as German writes platelets: 150.000-400.000. `value` must suggest so too. */
+/**
+ * Whether the text's dots may separate thousands, as in the German 150.000-400.000. `value` must be large enough too.
+ */
 export function mayMarkThousands(text: string, value: number): boolean {
   const numbers = text.match(/\d+\.\d+/g) ?? [];
   return numbers.length > 0 && numbers.every((each) => /^[1-9]\d{0,2}\.\d{3}$/.test(each) && value > 5 * Number(each));
 }
 
-/** A point is a decimal point. A comma is read where it can be only one of a decimal comma and a thousands mark. */
+/** A dot is a decimal point. A comma is a decimal comma or a thousands mark. Undefined if it could be either. */
 function readNumber(text: string): number | undefined {
   const digits = text.replace(/^[-+]/, '');
   const asDecimal = /^(\d*[.,])?\d+$/.test(digits) ? Number(text.replace(',', '.')) : undefined;

@@ -30,13 +30,13 @@ export interface ValueSetRule extends Population {
 
 export interface CodedReading {
   readonly verdict: Interpretation | undefined;
-  /** Whether a set that speaks against "normal" may hold the value. */
+  /** Whether an abnormal or critical value set holds the value, or might but could not be read. */
   readonly doubted: boolean;
   /** Why some of the sets could not be used. */
   readonly faults: readonly string[];
 }
 
-/** R4 names them once, by reference. R5 names them in each `qualifiedValue`, by URL. */
+/** R4 names a definition's value sets once, by reference. R5 names them in each `qualifiedValue`, by URL. */
 export function valueSetRulesOf(definition: JsonObject): ValueSetRule[] {
   return [definition, ...objectsOf(definition.qualifiedValue)].flatMap((holder) => {
     const sets = Object.entries(MEANINGS).flatMap(([element, meaning]) => {
@@ -74,7 +74,7 @@ export async function judgeCodedValue(
   }
   const decisive = deciding(rules, circumstances);
   const verdict = worstOf(decisive.map((rule) => opinions.get(rule)));
-  // Where it is not known which population is the patient's, they must all agree.
+  // If the patient's population is unknown, the rules of all the possible populations must agree.
   const isSettled =
     decisive.every((rule) => areForSamePeople(rule, decisive[0] ?? rule)) ||
     decisive.every((rule) => opinions.get(rule) === verdict);

@@ -1,4 +1,4 @@
-// All that says whether a result is normal, taken together.
+// Combines everything that says whether a result is normal into one flag.
 import { type Concept, readConcept } from '../../fhir/codes.ts';
 import { isPresent, listOf } from '../../fhir/elements.ts';
 import {
@@ -32,7 +32,7 @@ export interface Reading {
   readonly modified: boolean;
 }
 
-/** The worst that is said of a value and of its components, if it has any. Null does not mean normal. */
+/** The most severe flag of a value and its components. Null does not mean normal. */
 export function flagOf(own: Reading, components: readonly Reading[] = []): Flag | null {
   const [ofOwn, ...ofComponents] = [own, ...components].map(opinionsOf) as [Opinions, ...Opinions[]];
   const all = [ofOwn, ...ofComponents];
@@ -41,7 +41,7 @@ export function flagOf(own: Reading, components: readonly Reading[] = []): Flag 
   if (!worst) return null;
   if (worst.severity === 'NORMAL') {
     if (all.some(({ doubted }) => doubted)) return null;
-    // A normal systolic pressure says nothing of a diastolic one that has no range, nor one drug of the organism.
+    // One normal component says nothing about a diastolic pressure with no range, or about the organism of a culture.
     const isUnjudged = ({ flags, holder }: Opinions): boolean =>
       flags.length === 0 && (needsJudging(holder) || (holder === own.holder && isPresent(holder.valueCodeableConcept)));
     if (ofOwn.flags.length === 0 && all.some(isUnjudged)) return null;
@@ -54,13 +54,13 @@ export function flagOf(own: Reading, components: readonly Reading[] = []): Flag 
   return { severity: worst.severity, text: `${directed.text} and ${contrary.text.toLowerCase()}`, reported };
 }
 
-/** Other components only describe the measurement, as "sitting" does. */
+/** Whether a component is a result. Others only describe the measurement, as "sitting" does. */
 function needsJudging(holder: JsonObject): boolean {
   const kind = kindOf(holder);
   return kind === 'number' || tellsOfFinding(holder) || (kind !== 'none' && listOf(holder.referenceRange).length > 0);
 }
 
-/** Whether the value is in itself no normal one: "equivocal", "abnormal", or a number beside the reason for having none. */
+/** Whether the value itself rules out "normal": "equivocal", "abnormal", or a number with a `dataAbsentReason`. */
 function valueSpeaksAgainstNormal(holder: JsonObject): boolean {
   if (kindOf(holder) === 'number') return isPresent(holder.dataAbsentReason);
   const text = wordsOf(holder);
@@ -82,7 +82,7 @@ function opinionsOf({ holder, assessment, verdicts, doubted, modified }: Reading
   for (const concept of sendersFlags(holder)) {
     const known = readInterpretation(concept);
     unknown ||= isUndecided(concept);
-    // "N" in a laboratory's own system is too unsure to reassure, but it is no warning either.
+    // "N" in a laboratory's own code system is too uncertain to count as normal, but it raises no doubt either.
     if (!known) unknown ||= !concept.coding.some(({ code }) => code === 'N');
     else if (known.severity !== 'NORMAL' || !saysUnmeasured(holder)) {
       flags.push({ ...known, text: wordsFor(known, concept), reported: true });
@@ -91,7 +91,7 @@ function opinionsOf({ holder, assessment, verdicts, doubted, modified }: Reading
   return { holder, flags, doubted: doubted || modified || unknown || valueSpeaksAgainstNormal(holder) };
 }
 
-/** Where all that we make of the sender's words is "abnormal", they say more than ours. */
+/** Keeps the sender's own words when our reading of them is only "Abnormal", since theirs say more. */
 function wordsFor({ text }: Interpretation, concept: Concept): string {
   const written = concept.text?.trim() ?? '';
   return text === 'Abnormal' && written.length > 2 && !/^abnormal/i.test(written) ? written : text;

@@ -7,7 +7,9 @@ import type { Interval } from '../ranges/intervals.ts';
 import { type OwnRange, ownRangesOf } from '../ranges/own-ranges.ts';
 import { boundsText, conceptText } from './value-text.ts';
 
-/** The range that it was judged by, in the value's unit. Where there is none, the sender's own, as written. */
+/**
+ * The range that the value was judged by, in the value's unit. Without one, it gives the sender's ranges as written.
+ */
 export function rangeText(holder: JsonObject, assessment: Assessment | null): string | undefined {
   const judgedBy = assessment?.intervals.map((interval) => intervalText(interval, assessment.unit)) ?? [];
   if (judgedBy.length > 0) return [...new Set(judgedBy)].join(' or ');

@@ -16,7 +16,7 @@ const SIGNS = new Map([
   ['>', '>'],
 ]);
 
-/** Its own value, else its components'. Undefined where there is none. */
+/** The text of the holder's own value, or else of its components' values. Undefined if there is none. */
 export function valueText(holder: JsonObject): string | undefined {
   return ownValueText(holder) ?? componentsText(objectsOf(holder.component));
 }
@@ -43,7 +43,7 @@ export function ownValueText(holder: JsonObject): string | undefined {
   return wordsOf(holder) || undefined;
 }
 
-/** Empty where it has neither words nor a code. */
+/** Empty if the concept has neither words nor a code. */
 export function conceptText({ text, coding }: Concept): string {
   const written = text?.trim() || coding.find(({ display }) => display?.trim())?.display;
   const known = (): string | undefined =>
@@ -84,7 +84,7 @@ export function unitText(written: string): string {
   );
 }
 
-/** Empty where it has no value. */
+/** Empty if the element has no value. */
 export function amountText(element: Json | undefined): string {
   const [number, unit] = partsOf(element);
   return number && `${number} ${unit}`.trim();

@@ -1,4 +1,4 @@
-// Coded and worded values, such as "detected", against what their own ranges call normal.
+// Compares coded and worded values, such as "detected", with what their own ranges call normal.
 import { type Concept, codingKey, identifies, readConcept } from '../../fhir/codes.ts';
 import { type Interpretation, LEVELS, readHl7Code, readSnomed } from '../../fhir/interpretations.ts';
 import type { JsonObject } from '../../fhir/json.ts';
@@ -9,7 +9,7 @@ import { type Circumstances, deciding, possible } from '../ranges/populations.ts
 import { conceptText, ownValueText } from './value-text.ts';
 
 export interface WordedReading {
-  /** Undefined where its ranges say nothing of it, or disagree. */
+  /** Undefined if the ranges say nothing about the value, or disagree. */
   readonly verdict: Interpretation | undefined;
   /** Whether some range that may be meant for this patient calls the opposite normal. */
   readonly contradicted: boolean;
@@ -81,10 +81,10 @@ function compareWith(value: Concept, normal: Concept): Comparison {
     : undefined;
 }
 
-/** What points elsewhere is no value, even where the range has the same words. */
+/** Texts such as "see comment" are not values, even if the range has the same words. */
 const NO_ANSWER = /^(see\b.*|comments?|n\/?a|unknown|not applicable|-*)$/;
 
-/** The usual answers that are no interpretation codes, for when they come without a display. */
+/** Names for common answers that are not interpretation codes, since they may come without a display. */
 const ANSWERS = new Map([
   ['http://snomed.info/sct|52101004', 'present'],
   ['http://snomed.info/sct|2667000', 'absent'],
@@ -103,7 +103,7 @@ function namesOf({ text, coding }: Concept): string[] {
   return [text, ...names].map((name) => plain(name ?? '')).filter((name) => !NO_ANSWER.test(name));
 }
 
-/** Signs stay, as "1+" is not "1" and "<1:40" is not "1:40". */
+/** Normalizes a name for comparing. Signs are kept, as "1+" is not "1" and "<1:40" is not "1:40". */
 function plain(name: string): string {
   return fold(name)
     .replace(/ \((qualifier value|finding)\)$/, '')
@@ -122,7 +122,7 @@ function signOf(name: string): 'positive' | 'negative' | undefined {
   return NEGATIVE.test(name) ? 'negative' : POSITIVE.test(name) ? 'positive' : undefined;
 }
 
-/** Whether its value tells of something found, such as "positive" or "resistant", whatever a range may make of that. */
+/** Whether the value reports a finding, such as "positive" or "resistant", regardless of any range. */
 export function tellsOfFinding(holder: JsonObject): boolean {
   const value = conceptOfValue(holder);
   return (
@@ -130,7 +130,7 @@ export function tellsOfFinding(holder: JsonObject): boolean {
   );
 }
 
-/** As in "2+", "weakly reactive" and "influenza A detected". Any denial in the text leaves it unread. */
+/** Matches findings such as "2+", "weakly reactive" and "influenza A detected", unless the text has a negation. */
 function mentionsFinding(name: string): boolean {
   if (GRADE.test(name)) return true;
   return (

@@ -6,7 +6,7 @@ import type { RequestContext } from '../request-context.ts';
 
 /** What an answer about a subject rests on, besides the results themselves. */
 export interface Basis {
-  /** Survivor first. */
+  /** The records to answer from, with the survivor of any merge first. */
   readonly records: readonly string[];
   readonly equivalences: Equivalences;
 }
@@ -14,14 +14,14 @@ export interface Basis {
 export interface Whose {
   /** Whether to answer for all the records of the subject's person. */
   readonly merged?: boolean;
-  /** Those records, survivor first, where the caller has found them already. */
+  /** The person's records, survivor first, if the caller has already found them. */
   readonly records?: readonly string[];
 }
 
 /**
- * Nearly every subject has one record, and the ConceptMaps are nearly always as they were. So `read` starts on that
- * guess, without waiting a round trip to be sure, and runs again if the guess was wrong. It must have no other effect.
- * With `readsAlong` the guess is checked only afterwards, as the backend may read all that it takes on the way.
+ * Nearly every subject has one record, and the ConceptMaps rarely change. So `read` starts on that guess, without
+ * waiting a round trip, and runs again if the guess was wrong. It must therefore have no side effects. With
+ * `readsAlong`, the guess is checked only after `read`, whose query may bring back the data for the check.
  */
 export async function readOnBasis<T>(
   context: RequestContext,

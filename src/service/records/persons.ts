@@ -8,11 +8,14 @@ import type { Relations, ResourceRecord, ResourceStore } from '../../storage/res
 import type { Access } from '../access/access.ts';
 import type { Pace } from '../pace.ts';
 
-/** No person has so many, and a feed that links everyone must not make each query read the whole store. */
+/**
+ * No person has this many records. The limit stops a feed that links everyone from making each query read every Patient
+ * in the store.
+ */
 const MOST_RECORDS = 1000;
 const PATIENTS_AT_ONCE = 1000;
 
-/** The part of a request's context that it needs. */
+/** The part of the request context that `Persons` needs. */
 interface Sources {
   readonly store: ResourceStore;
   readonly access: Access;
@@ -22,7 +25,7 @@ interface Sources {
   warn(message: string, subject: string): void;
 }
 
-/** Finds merged records for one request. Nothing outlives it, so a merge or an unmerge counts at once. */
+/** Finds merged records for one request. Nothing is cached beyond it, so a merge or an unmerge takes effect at once. */
 export class Persons {
   /** For each record that has been read, every merge that names it. */
   private readonly merges = new Map<string, Set<Merge>>();
@@ -37,7 +40,7 @@ export class Persons {
     return new Map([...this.persons].map(([subject, { records }]) => [subject, records.filter((r) => r !== subject)]));
   }
 
-  /** Unchecked: it may name records beyond the token's reach. It is a promise only where links have yet to be read. */
+  /** Does not check access, so it may name records beyond the token's reach. Returns a promise only if it must read. */
   of(subject: string): Person | Promise<Person> {
     if (!this.persons.has(subject) && this.merges.get(subject)?.size === 0) {
       this.persons.set(subject, { records: [subject] });
@@ -52,15 +55,15 @@ export class Persons {
   }
 
   /**
-   * The records to answer from, survivor first, with a warning where that leaves some of the person's out. A patient may
-   * be able to write their own links, so each record is authorised by itself.
+   * The records to answer from, survivor first. Warns if some of the person's records are left out. A patient may be
+   * able to write their own links, so each record is authorised separately.
    */
   async recordsOf(subject: string, merged: boolean): Promise<readonly string[]> {
     const { context } = this;
     context.access.searchable(subject);
     const { records, fault } = await this.of(subject);
     if (records.length === 1) return records;
-    // Such a token reaches one record. Even a fault would tell it something of the others.
+    // This token reaches only one record. Even reporting broken links would reveal something about the others.
     if (!context.access.reachesEverySubject('Observation', 'search')) {
       const cause = `${subject} is merged with at least one record that the token does not reach.`;
       context.warn(`The answer is incomplete: ${cause}`, subject);
@@ -82,23 +85,23 @@ export class Persons {
     return [subject];
   }
 
-  /** From now on, the request judges the results of these records by the first of them. */
+  /** For the rest of the request, the results of these records are judged by the Patient of the first one. */
   join(records: readonly string[]): void {
     if (records.length > 1) for (const record of records) this.survivors.set(record, records[0] ?? record);
   }
 
-  /** The record itself, unless the request answers for its whole person. */
+  /** Returns the survivor if the request answers for the record's whole person, and otherwise the record itself. */
   survivorOf(record: string): string {
     return this.survivors.get(record) ?? record;
   }
 
-  /** Unchecked: the person of every merged record in the store. It reads only the Patients that state a merge. */
+  /** Maps every merged record to its person, without checking access. It reads only the Patients that state a merge. */
   async all(): Promise<Map<string, Person>> {
     const { store, deadline } = this.context;
     const merges: Merge[] = [];
     const keys = await store.list({ type: 'Patient', clauses: [[ANY_MERGE]] }, deadline);
     for (const some of chunksOf(keys, PATIENTS_AT_ONCE)) {
-      // Only the links are kept.
+      // Only the links are kept, so the Patients' memory is released straight away.
       const part = deadline.budget.part();
       const patients = await store.read(some, deadline.withBudget(part)).finally(() => part.release());
       for (const patient of patients) for (const merge of patient ? mergesOfRecord(patient) : []) merges.push(merge);
@@ -106,7 +109,7 @@ export class Persons {
     return personsOf(merges);
   }
 
-  /** Takes links that were read on the way to something else. The first reading stands, so one answer never mixes two. */
+  /** Caches links that another query read. The first reading is kept, so one answer never mixes two states. */
   remember({ subjects, merging }: Relations): void {
     const fresh = new Set(subjects.filter((subject) => !this.merges.has(subject)));
     for (const subject of fresh) this.merges.set(subject, new Set());

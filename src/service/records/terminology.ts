@@ -17,7 +17,7 @@ import type { Deadline } from '../../storage/deadline.ts';
 import type { ResourceRecord, ResourceStore } from '../../storage/resource-store.ts';
 import type { ServiceSettings } from '../settings.ts';
 
-/** The part of a request's context that it needs. */
+/** The part of the request context that `Terminology` needs. */
 interface Sources extends SearchContext {
   readonly store: ResourceStore;
   readonly settings: ServiceSettings;
@@ -27,14 +27,16 @@ interface Sources extends SearchContext {
 
 interface Mapped {
   readonly equivalences: Equivalences;
-  /** The definitions of the mapped codings, under the first key of each test. Otherwise each query would look up them all. */
+  /**
+   * The definitions of mapped codings, by the first key of each test. They are cached to spare each query the look-up.
+   */
   readonly definitions: ReadonlyMap<string, readonly ResourceRecord[]>;
 }
 
 /** What a process has parsed since it saw a stamp. */
 interface Parsed {
   readonly stamp: string;
-  /** By the umbrella codings that they were joined under. */
+  /** Keyed by the list of umbrella codings that the maps were joined with. */
   readonly mapped: WeakMap<readonly string[], Mapped>;
   readonly valueSets: LRUCache<string, CodeSet>;
 }
@@ -45,7 +47,9 @@ const STATUS_ORDER = ['retired', 'draft'];
 
 const parsedOfStores = new WeakMap<ResourceStore, Parsed>();
 
-/** The stored ValueSets and ConceptMaps, for one request. It reads the stamp anew, so a change counts at once. */
+/**
+ * The stored ValueSets and ConceptMaps, for one request. Each request reads the stamp, so changes take effect at once.
+ */
 export class Terminology {
   private parsed: Parsed | undefined;
   private readingStamp: Promise<void> | undefined;
@@ -54,7 +58,7 @@ export class Terminology {
 
   constructor(private readonly context: Sources) {}
 
-  /** Takes a stamp that was read on the way to something else. The first stands for the whole request. */
+  /** Takes a stamp that another query read. The first stamp is used for the whole request. */
   remember(stamp: string): void {
     if (this.parsed) return;
     const last = parsedOfStores.get(this.context.store);
@@ -62,18 +66,20 @@ export class Terminology {
     parsedOfStores.set(this.context.store, this.parsed);
   }
 
-  /** What this process saw last, which is nearly always right. Compare it with `equivalences` before answering. */
+  /**
+   * The equivalences that this process last saw, nearly always current. Compare with `equivalences` before answering.
+   */
   get likelyEquivalences(): Equivalences {
     const parsed = this.parsed ?? parsedOfStores.get(this.context.store);
     return parsed?.mapped.get(this.context.settings.umbrellaCodings)?.equivalences ?? Equivalences.NONE;
   }
 
-  /** Whether the request has made sure of the maps. */
+  /** Whether this request has confirmed which ConceptMaps are current. */
   get isKnown(): boolean {
     return this.mapped !== undefined;
   }
 
-  /** It is a promise only where something has yet to be read. */
+  /** Returns a promise only if something has yet to be read. */
   equivalences(): Equivalences | Promise<Equivalences> {
     if (this.mapped) return this.mapped.equivalences;
     this.readingMaps ??= this.readMaps();
@@ -88,14 +94,14 @@ export class Terminology {
   }
 
   /**
-   * By its canonical URL, with or without `|version`; by `ValueSet/id`; or by `#id` within `container`. Throws `invalid`
-   * with the cause where it is unknown, malformed or cut short, or needs a terminology server.
+   * Finds a value set by its canonical URL, with or without `|version`; by `ValueSet/id`; or by `#id` within
+   * `container`. Throws `invalid` if the set is unknown, malformed or incomplete, or needs a terminology server.
    */
   valueSet(canonical: string, container?: JsonObject): Promise<CodeSet> {
     return this.resolve(canonical, container, []);
   }
 
-  /** For parsing these criteria: it has the value sets that their `:in` and `:not-in` name. */
+  /** The context for parsing these criteria, with the value sets that their `:in` and `:not-in` name. */
   async searchContext(criteria: readonly Criterion[]): Promise<SearchContext> {
     const valueSets = new Map<string, CodeSet>();
     const reading = criteria.flatMap((criterion) =>
@@ -124,7 +130,7 @@ export class Terminology {
   private async readMaps(): Promise<Equivalences> {
     const { store, deadline, settings } = this.context;
     const parsed = await this.current();
-    // They are read for the whole process, so the request that happens to come first does not pay for them.
+    // The maps are cached for the whole process, so they are not charged to the request that happens to come first.
     const read =
       this.mapped ?? (await readMapped(store, settings.umbrellaCodings, deadline.withBudget(Budget.UNLIMITED)));
     // Another request may have read them meanwhile.
@@ -147,7 +153,7 @@ export class Terminology {
     const resource = isContained ? containedIn(container, name) : await this.stored(name, named);
     const content = at(`${named} is malformed`, () => readValueSet(resource));
     if ('unusable' in content) throw invalid(`${named} ${content.unusable}`);
-    // One after another, so that a set which many rules include is worked out once.
+    // Rules are resolved one after another, so that a set which many of them include is worked out only once.
     const unionOf = async (rules: readonly Rule[]): Promise<CodeSet> => {
       const sets: CodeSet[] = [];
       for (const { codes, valueSets: others } of rules) {
@@ -221,7 +227,7 @@ function containedIn(container: JsonObject | undefined, name: string): JsonObjec
   throw invalid(`The value set ${quote(name)} is not contained in the resource that names it.`);
 }
 
-/** One in use before a draft, and a draft before a retired one; then the highest version. */
+/** Sorts value sets in use first, then drafts, then retired ones. Within each, the highest version comes first. */
 function byPreference(a: JsonObject, b: JsonObject): number {
   const rank = ({ status }: JsonObject): number => {
     const position = STATUS_ORDER.indexOf(codeOf(status) ?? '');

@@ -16,7 +16,7 @@ export interface CatalogQuery {
   readonly merged?: boolean;
   /** Tokens, ORed. */
   readonly category?: readonly string[];
-  /** Each of its words must start a word of the code's text, displays or codes. */
+  /** Each word of this text must start a word of the code's text, displays or codes. */
   readonly search?: string;
   readonly first: number;
   readonly after?: string;
@@ -40,7 +40,7 @@ interface Candidate extends CatalogCode {
 
 const wordsOf: (text: string) => string = memoize(words);
 
-/** Each distinct code once, in the order of their names. `subject` must already be in its one spelling. */
+/** Lists each distinct code once, in order of name. `subject` must already be in canonical form. */
 export async function listCodes(context: RequestContext, query: CatalogQuery): Promise<CodeCatalog> {
   const first = checkCount('first', query.first, context.settings.limits, 0);
   const after = query.after === undefined ? undefined : readCursor(query.after, ['string', 'string']);
@@ -54,7 +54,7 @@ export async function listCodes(context: RequestContext, query: CatalogQuery): P
     const candidate = candidateOf(label, code, context.settings.umbrellaCodings);
     if (!query.search?.trim() || (sought[0] && mentions(code, sought))) matching.add(candidate.identity);
     const rival = candidates.get(candidate.identity);
-    // Of a code's spellings, any fixed choice will do, so long as one with a name goes first.
+    // Any stable choice among a code's spellings will do, as long as one with a name is preferred.
     const better = !rival || (candidate.named === rival.named ? label < rival.label : candidate.named);
     if (better) candidates.set(candidate.identity, candidate);
   }

@@ -15,18 +15,18 @@ export interface Include {
   readonly reverse: boolean;
   /** Whether it also applies to what is included, and not only to the matches. */
   readonly iterate: boolean;
-  /** Whether a token with no scope for what it leads to is refused. Otherwise that type is withheld. */
+  /** Whether to refuse a token that has no scope for the linked type. Otherwise that type is withheld. */
   readonly required: boolean;
 }
 
 export interface Included {
-  /** Each once, and none that is among the matches. */
+  /** The included resources, without duplicates or any of the matches. */
   readonly resources: readonly StoredResource[];
   /** The types that are left out because the token can reach none of them. */
   readonly withheld: readonly string[];
 }
 
-/** Well within what Elasticsearch takes as clauses and SQLite as variables. */
+/** Stays well within Elasticsearch's limit on clauses and SQLite's limit on variables. */
 const TARGETS_AT_ONCE = 500;
 
 export async function findIncluded(
@@ -139,7 +139,7 @@ class Walk {
     return this.keysIn(panel, link).map((key) => asMember(key, panel.subject));
   }
 
-  /** It asks about the type alone, so that the answer shows nothing of what is stored. */
+  /** Checks only the type, so that the answer reveals nothing about what is stored. */
   private canReach(type: string): boolean {
     const { access } = this.context;
     const own = { type, id: access.patientId ?? '', subject: access.patient ?? '' };
@@ -149,7 +149,7 @@ class Walk {
   }
 }
 
-/** A panel holds no other subject's result, whatever it names: a feed's reused id must not mix two patients. */
+/** A member's key includes its subject, so that an id which a feed reused cannot mix two patients. */
 function asMember(key: ResourceKey, subject: string): string {
   return `${referenceTo(key)} ${subject}`;
 }

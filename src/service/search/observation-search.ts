@@ -21,12 +21,12 @@ import { recordsOfAll, splitNamedSubjects } from './subjects.ts';
 
 export interface ObservationQuery {
   readonly criteria: readonly Criterion[];
-  /** As in `Patient/1/Observation`. */
+  /** The compartment to search in, as in `Patient/1/Observation`. */
   readonly compartment?: ResourceKey;
-  /** Without it, the order is by time: newest first, or `oldestFirst`. */
+  /** Without `sort`, the order is by time: newest first, unless `oldestFirst` is set. */
   readonly sort?: readonly SortKey[];
   readonly oldestFirst?: boolean;
-  /** 0 only counts. */
+  /** The page size. With 0, the matches are only counted. */
   readonly first: number;
   readonly after?: string;
 }
@@ -86,7 +86,7 @@ export async function searchObservations(
   return page;
 }
 
-/** Every match within reach, newest first. It fails where they are more than an answer may hold. */
+/** Every match within the token's reach, newest first. Throws if there are more than an answer may hold. */
 export async function findObservations(context: RequestContext, asked: WideSelection): Promise<FoundObservation[]> {
   const selection = reachable(context, asked);
   if (selection.subjects?.length === 0) return [];
@@ -103,7 +103,7 @@ export async function findObservations(context: RequestContext, asked: WideSelec
   }
 }
 
-/** Undefined for an order that the index does not have. Its ties go by id, in the direction opposite to the time's. */
+/** Undefined if the index cannot sort this way. The index breaks ties by id, in the opposite direction to the time. */
 function indexOrderOf([key, tieBreak, more]: readonly SortKey[]): IndexOrder | undefined {
   if (!key || more || (key.name !== 'date' && key.name !== '_lastUpdated')) return undefined;
   if (tieBreak && (tieBreak.name !== '_id' || tieBreak.descending === key.descending)) return undefined;
@@ -118,10 +118,10 @@ function pageOfIndex(
   after: Timed | undefined,
   note: Note,
 ): Promise<ObservationPage> {
-  // Only its matches can tell whom such a count is about.
+  // A count that names no subject fetches some matches, so that the audit can say whom it was about.
   const isWideCount = first === 0 && !selection.subjects;
   const request = { ...selection, ...order, after, limit: isWideCount ? MOST_COUNTED : first + 1, withTotal: true };
-  // Any newer version has another place in the order of updates, so none may stand in for the one that was found.
+  // A newer version has a different position in `_lastUpdated` order, so it cannot stand in for the one found.
   const stillAsked = order.byLastUpdated ? { ...selection, condition: NEVER } : selection;
   return untilConsistent(async () => {
     const { hits, total = 0 } = await context.ask('search', request);

@@ -28,13 +28,13 @@ type Lists = readonly (readonly string[])[];
 
 export interface PatientQuery {
   readonly criteria?: readonly Criterion[];
-  /** These three are short for criteria: the lists are ANDed, and the values within a list ORed. */
+  /** `id`, `identifier` and `name` are shorthand for criteria. The lists are ANDed, and the values in a list ORed. */
   readonly id?: Lists;
   readonly identifier?: Lists;
   readonly name?: Lists;
-  /** By id without it. */
+  /** Without `sort`, the order is by id. */
   readonly sort?: readonly SortKey[];
-  /** With `withTotal`, 0 only counts. */
+  /** The page size. With `withTotal` it may be 0, to only count the matches. */
   readonly first: number;
   readonly after?: string;
   /** Counting reads every match. */
@@ -42,7 +42,7 @@ export interface PatientQuery {
 }
 
 export interface PatientPage extends Page<StoredResource> {
-  /** Given where it was asked for, or came at no cost. */
+  /** Present if it was asked for, or was known at no extra cost. */
   readonly total?: number;
 }
 
@@ -110,7 +110,7 @@ async function pageById(
   return { nodes, next: undefined, total: after === undefined ? nodes.length : undefined };
 }
 
-/** In the order of their ids. */
+/** Returns up to `limit` matching Patients, in order of id. */
 export async function findPatients(
   context: RequestContext,
   criteria: readonly Criterion[],
@@ -163,12 +163,12 @@ async function* matching(
     if (read < lookup.limit) return;
     lookup = { ...lookup, afterId: lastId, limit: PATIENTS_AT_ONCE };
   } while (ids || clauses.length === 0);
-  // Each page that is found by clauses costs a pass over all their keys. So the rest are listed in one, and read by id.
+  // Each page found by clauses scans all their keys, so the remaining ids are listed once and then read in batches.
   const rest = (await context.store.list(lookup, context.deadline)).map(({ id }) => id).sort(compareText);
   for (const some of chunksOf(rest, PATIENTS_AT_ONCE)) yield (await batchOf({ ...lookup, ids: some })).matches;
 }
 
-/** From `_has:Observation:patient:code=…`. */
+/** Parses a criterion such as `_has:Observation:patient:code=…` into a condition on Observations. */
 function resultCondition(context: RequestContext, criterion: Criterion, search: SearchContext): Condition {
   const label = labelOfCriterion(criterion);
   const [, key] = /^Observation:(?:patient|subject):(.+)$/.exec(criterion.modifier ?? '') ?? [];

@@ -8,7 +8,7 @@ export interface SortKey {
   readonly descending: boolean;
 }
 
-/** By a key's name: the texts that an item sorts by. With none, it comes last in either direction. */
+/** For each sort key, gives the texts that an item sorts by. An item with none comes last in either direction. */
 export type SortValues<T> = Readonly<Record<string, (item: T) => readonly (string | undefined)[]>>;
 
 /** Keeps cursors short. Texts that agree this far are ties. */

@@ -22,8 +22,8 @@ const MERGED = 'mdm';
 const HITS_AT_ONCE = 200;
 
 /**
- * For a query that needs subjects: takes the criteria that say whose Observations are wanted out of it. Where only
- * `subject:identifier` says so, the subjects are those of the Observations that carry that identifier.
+ * Separates the criteria that name subjects from the filters, for a query that needs subjects. If only
+ * `subject:identifier` names them, the subjects are those of the Observations that carry that identifier.
  */
 export async function splitSubjects(
   context: RequestContext,
@@ -36,7 +36,7 @@ export async function splitSubjects(
   return { ...split, subjects: await identifiedSubjects(context, parseCriteria(identifying, context)) };
 }
 
-/** The same, but `subject:identifier` stays a mere filter. Like any criteria, those that name subjects are ANDed. */
+/** Like `splitSubjects`, but `subject:identifier` stays a filter. Several criteria that name subjects are ANDed. */
 export async function splitNamedSubjects(
   context: RequestContext,
   criteria: readonly Criterion[],
@@ -57,7 +57,7 @@ export async function splitNamedSubjects(
   return { subjects, merged: lists.every(({ merged }) => merged), filters };
 }
 
-/** The distinct records to answer from. Without `merged` they are the subjects, and the others get their warnings. */
+/** The distinct records to answer from. Without `merged` these are the subjects, and each merged one gets a warning. */
 export async function recordsOfAll(
   context: RequestContext,
   subjects: readonly string[],
@@ -69,7 +69,7 @@ export async function recordsOfAll(
   return records;
 }
 
-/** Of the subjects that are one person, the first. */
+/** Keeps only the first of any subjects that are the same person. */
 export async function oneOfEachPerson(
   context: RequestContext,
   subjects: readonly string[],

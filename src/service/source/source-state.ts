@@ -9,7 +9,9 @@ export const STATE_KEY = 'source/state';
 /** One entry for each resource of the source that could not be stored. */
 export const REJECTED_PREFIX = 'source/rejected/';
 
-/** The part that readers need. Times are milliseconds by the follower's clock, and texts hold nothing of a patient. */
+/**
+ * The part of the state that readers need. Times are milliseconds by the follower's clock. Texts hold no patient data.
+ */
 export interface SourceState {
   readonly url: string;
   readonly intervalMs: number;
@@ -17,7 +19,10 @@ export interface SourceState {
   readonly syncedAt?: number;
   /** When the last complete verification began. */
   readonly verifiedAt?: number;
-  /** The copy may lack what no round will show, until it is verified. Each new doubt is a new value. */
+  /**
+   * Set while the copy may lack changes that no round will fetch, until it is verified. Each new reason for doubt sets
+   * a new value.
+   */
   readonly verifyOwed?: number | true;
   readonly roundProblem?: string;
   readonly verifyProblem?: string;

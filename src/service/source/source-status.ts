@@ -53,7 +53,7 @@ const lastWarnings = new WeakMap<KeyValueStore, { warning: string | undefined; c
 
 /** A sentence to go with an answer while the copy is incomplete or stale. It is cheap enough for every request. */
 export async function sourceWarning(keyValues: KeyValueStore, deadline: Deadline): Promise<string | undefined> {
-  // `syncedAt` only moves on, so a state that is fresh by an earlier read needs no other.
+  // `syncedAt` only increases, so if the last state read is still fresh, there is no need to read it again.
   const known = lastSourceState(keyValues)?.state;
   const state = known && !isStale(known) ? known : await recentSourceState(keyValues, WARNING_CHECK_MS, deadline);
   const warning = state && warningOf(state);
@@ -70,8 +70,9 @@ function warningOf(state: SourceState): string | undefined {
 }
 
 /**
- * The same, for an answer that is about to be computed. Call the result afterwards, saying whether the answer holds a
- * Patient or an Observation that was written here. Only an empty store can become a copy, so that settles it.
+ * Like `sourceWarning`, for an answer that is about to be computed. Call the result afterwards, saying whether the
+ * answer holds a locally written Patient or Observation. If so, no check is needed: only an empty store can become a
+ * copy.
  */
 export function beginSourceWarning(
   keyValues: KeyValueStore,
@@ -79,7 +80,7 @@ export function beginSourceWarning(
 ): (readOwnRecord: boolean) => Promise<string | undefined> | undefined {
   const last = lastSourceState(keyValues);
   if (last && !last.state) return (readOwnRecord) => (readOwnRecord ? undefined : sourceWarning(keyValues, deadline));
-  // Asked afterwards, a load that ended meanwhile would pass for whole in an answer that lacks its end.
+  // Check first. Otherwise a load that ends while the answer is computed would leave it partial, with no warning.
   const warning = sourceWarning(keyValues, deadline);
   warning.catch(() => {});
   return () => warning;
@@ -87,12 +88,12 @@ export function beginSourceWarning(
 
 const WATCH_MS = 2000;
 
-/** Calls `changed` when the warning comes, goes or changes, which no write announces. Returns the way to stop. */
+/** Polls the warning, which no write announces, and calls `changed` when it changes. Returns a function to stop. */
 export function watchSourceWarning(keyValues: KeyValueStore, changed: () => void): () => void {
   const changes = (): number => lastWarnings.get(keyValues)?.changes ?? 0;
   let seen = changes();
   const check = async (): Promise<void> => {
-    // The feed of writes reports an outage.
+    // Errors are ignored here, since the feed of writes already reports an outage.
     await sourceWarning(keyValues, new Deadline(WATCH_MS)).catch(() => {});
     if (seen === changes()) return;
     seen = changes();

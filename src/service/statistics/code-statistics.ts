@@ -23,7 +23,7 @@ export interface StatisticsOptions extends FigureOptions {
 
 export interface CodeStatistics {
   readonly subject: string;
-  /** Those that the values are from. */
+  /** The person's records that the values are from. */
   readonly records: readonly string[];
   readonly window: Window;
   readonly statistics: readonly Statistics[];
@@ -35,7 +35,7 @@ export interface CodeStatistics {
 interface Start {
   /** The Observations with one of the codes, on themselves or on a component. */
   readonly matching: Condition;
-  /** Those that have one themselves. */
+  /** The Observations that have one of the codes as their own code. */
   readonly panels: Condition;
   readonly counted: Counted;
 }

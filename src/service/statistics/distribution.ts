@@ -153,7 +153,7 @@ async function momentsOf({ values, ranks }: Ranked, scale: number, steps: Steps)
       d4.addTimes(square * square, times);
     }
   });
-  // The mean is rounded, by `shift`. These move the moments from it to the true mean.
+  // Rounding put the mean off by `shift`. These formulas correct the moments to be about the true mean.
   const [shift, a2, a3, a4] = [d1.total / count, d2.total / count, d3.total / count, d4.total / count];
   const m3 = a3 - 3 * shift * a2 + 2 * shift ** 3;
   const m4 = a4 - 4 * shift * a3 + 6 * shift ** 2 * a2 - 3 * shift ** 4;

@@ -18,7 +18,7 @@ export interface Figures {
   readonly maximum: number | null;
   readonly sum: number | null;
   readonly average: number | null;
-  /** There where it was asked for. */
+  /** Present only if the distribution was computed. */
   readonly distribution: Distribution | undefined;
 }
 
@@ -26,7 +26,7 @@ export function withoutFigures(count: number): Figures {
   return { count, minimum: null, maximum: null, sum: null, average: null, distribution: undefined };
 }
 
-/** For totals that are precise. */
+/** The totals must have passed `isPrecise`. */
 export function figuresOfTotals({ count, minimum, maximum, sum }: Totals): Figures {
   const average = Math.min(Math.max(sum / count, minimum), maximum) + 0;
   return { count, minimum, maximum, sum: sum + 0, average, distribution: undefined };

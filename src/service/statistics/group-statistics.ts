@@ -12,7 +12,7 @@ import { mergeSeries, type Statistics, spansOf } from './statistics.ts';
 import { Steps } from './steps.ts';
 
 export interface GroupStatisticsOptions extends FigureOptions {
-  /** All that match the query, or only what `max` kept. */
+  /** Whether to use all the Observations that match the query, or only those that `max` kept. */
   readonly over: 'matching' | 'returned';
 }
 

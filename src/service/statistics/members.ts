@@ -9,13 +9,13 @@ import type { RequestContext } from '../request-context.ts';
 export interface Counted {
   /** Leaves out the reports that were replaced. */
   readonly standing: Condition;
-  /** Those that were asked for, and were not replaced. */
+  /** The panels that were asked for, without the replaced ones. */
   readonly panels: readonly Panel[];
-  /** The members of some of these panels, and theirs in turn, that the caller may see and that were not replaced. */
+  /** Selects the members of these panels, at any depth, that the caller may see and that were not replaced. */
   membersOf(panels: readonly Panel[]): Condition;
 }
 
-/** One round trip, and one more for each level of members, however many panels there are. */
+/** Takes one round trip, and one more for each level of members, however many panels there are. */
 export async function findCounted(
   context: RequestContext,
   records: readonly string[],
@@ -42,7 +42,7 @@ export async function findCounted(
   // A panel that names a replaced report means what replaced it, as though the report had been updated in place.
   const reach = (some: readonly Panel[]): string[] => {
     const ids = new Set(some.flatMap(({ members }) => members));
-    // A set's iteration also reaches what is added on the way.
+    // Iterating a Set also visits the items that are added during the loop.
     for (const id of ids) {
       for (const next of replaced.get(id)?.map((later) => later.id) ?? nested.get(id)?.members ?? []) ids.add(next);
     }

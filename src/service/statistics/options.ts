@@ -2,13 +2,13 @@ import { EARLIEST, HOUR, LATEST, parseSearchDate } from '../../fhir/dates.ts';
 import { at, invalid } from '../../fhir/errors.ts';
 import { ALWAYS, type Condition } from '../../fhir/search/condition.ts';
 
-/** A request pays only for the figures that it selects. Counts always come. */
+/** The figures that a request selects. Only these are computed, along with the counts. */
 export interface Selected {
   /** Minimum, maximum, sum and average. */
   readonly totals: boolean;
-  /** Percentiles and moments. They take each distinct value with its count. */
+  /** Percentiles and moments. They need each distinct value with its count. */
   readonly distribution: boolean;
-  /** It takes every value with its time. */
+  /** A regression needs every value with its time. */
   readonly regression: boolean;
 }
 

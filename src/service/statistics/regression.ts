@@ -52,7 +52,7 @@ export async function fitLine(
     xx.add(dx * dx);
     xy.add(dx * dy);
   });
-  // `x` and `y` would be 0, were the means not rounded.
+  // `x` and `y` correct for the rounding of the means. With exact means they would be 0.
   const slope = (xy.total - (x.total * y.total) / count) / (xx.total - x.total ** 2 / count);
   const at = origin ?? dated.first;
   const gradient = finite(slope * DAY * scale);

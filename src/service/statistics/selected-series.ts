@@ -43,7 +43,7 @@ export const ALL_TIME: Slices = { edges: [EARLIEST - 1, LATEST + 1] };
 export class SelectedSeries {
   readonly series: Series;
   readonly count: number;
-  /** There where they were asked for. */
+  /** Present if totals were asked for, or the values were read. */
   readonly totals: Totals | undefined;
   /** The times of the oldest and the newest value. */
   readonly first: number;
@@ -72,7 +72,7 @@ export class SelectedSeries {
   }
 
   values(): Promise<SeriesValues> {
-    // The totals of a single value say all that there is to it.
+    // A series with one value needs no read, since its totals give that value.
     this.read ??=
       this.totals?.count === 1
         ? Promise.resolve({
@@ -102,7 +102,9 @@ export class SelectedSeries {
     return found || extremesBy(await this.values(), by, this.access.steps);
   }
 
-  /** The values at its newest time up to `until`. Where the engine is asked, it gives only the first, with its id. */
+  /**
+   * The values at the series' newest time up to `until`. If the engine is asked, it gives only the first, with its id.
+   */
   async newestUntil(until: number): Promise<(Point & { readonly id?: string })[]> {
     if (until < this.first) return [];
     return this.isAggregated
@@ -110,7 +112,7 @@ export class SelectedSeries {
       : newestUntil(await this.values(), until, this.access.steps);
   }
 
-  /** Of the values at its newest time up to `until`, that of the Observation that last N lists first. */
+  /** The newest value up to `until`. A tie goes to the Observation that last N lists first. */
   firstListedUntil(until: number): Promise<MeasurementAnswer<'newest'>> {
     return this.access.ask({ ...this.access.narrowedTo([this.key]), kind: 'newest', series: this.key, until });
   }

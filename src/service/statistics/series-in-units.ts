@@ -20,9 +20,9 @@ export interface SeriesInUnit {
   /** False where a unit was asked for, and these do not convert to it. */
   readonly inAskedUnit: boolean;
   readonly usable: readonly ConvertedSeries[];
-  /** The censored results whose bounds convert to it. */
+  /** The censored results, such as `<5`, whose bounds convert to the unit. */
   readonly censored: readonly ConvertedSeries[];
-  /** Those, and for the first unit also the censored results that fit none. */
+  /** Counts the results in `censored`. The first unit also counts the censored results that fit no unit. */
   readonly censoredCount: number;
   /** All of the code's results without a usable number, censored ones too, count with its first unit. */
   readonly unusableCount: number;
@@ -42,7 +42,9 @@ function convertedOf({ runs }: UnitSeries<WithUnit>): ConvertedSeries[] {
   return runs.map(({ run, conversion }) => ({ source: run.source, conversion }));
 }
 
-/** Newest first, and never empty. `findBridges` is called only where the units themselves leave something apart. */
+/**
+ * Groups series by unit, newest first and never empty. Calls `findBridges` only if some units do not convert without.
+ */
 export async function sortByUnit(
   all: readonly SelectedSeries[],
   asked: string | undefined,
@@ -86,7 +88,7 @@ function sortWith(
     ];
   }
 
-  // A censored result has no say in the units: it joins the one that its bound converts to.
+  // Censored results do not affect the choice of units. Each joins the unit that its bound converts to.
   const units = groupByUnit(usable, asked, bridges);
   const homes = censored.map((each) => homeOf(each, units, bridges));
   const unplaced = allCensored - countOf(homes.flatMap((home) => home?.series.source ?? []));
@@ -103,7 +105,7 @@ function sortWith(
   });
 }
 
-/** Undefined where it converts to none of the units, or to several. */
+/** Finds the unit that a censored series joins. Undefined if it converts to none of the units, or to several. */
 function homeOf(
   { source, unit }: WithUnit,
   units: readonly UnitSeries<WithUnit>[],
@@ -114,7 +116,7 @@ function homeOf(
     const equal = inUnit.runs.find(({ run }) => run.unit.name === unit.name);
     if (equal) return { inUnit, series: { source, conversion: equal.conversion } };
     const found = conversion(unit, inUnit.unit, bridges);
-    // Figures in `ng/mL` may hold `ng{FEU}/mL`, and then take no bound in `ng{DDU}/mL`.
+    // Figures in `ng/mL` may include values in `ng{FEU}/mL`, and then a bound in `ng{DDU}/mL` must not join them.
     const fitsAll = inUnit.runs.every(({ run }) => conversion(unit, run.unit, bridges));
     if (found && fitsAll) possible.push({ inUnit, series: { source, conversion: found } });
   }
@@ -145,7 +147,7 @@ export function groupByUnit<T extends InUnit>(
   const units = [...new Map(runs.map(({ unit }) => [JSON.stringify(unit), unit])).values()];
   const ucumNames = new Set(units.flatMap(({ name, ucum }) => (ucum ? [name] : [])));
   const annotated = units.filter(noteOf);
-  /** Whether its kind of unit comes with annotations that disagree, so that a missing one could mean either. */
+  /** Whether units of this kind come with different annotations, so that a unit without one is ambiguous. */
   const isContested = (unit: Unit): boolean => {
     const related = annotated.filter((other) => conversion(bare(unit), bare(other), bridges.map(bareBridge)));
     return new Set(related.map(noteOf)).size > 1;

@@ -17,7 +17,7 @@ import { SelectedSeries, type SeriesAccess } from './selected-series.ts';
 import type { Steps } from './steps.ts';
 import { summarize } from './value-groups.ts';
 
-/** What is built for one series on the way to its figures: its codes, units, conditions and promises. */
+/** The memory that one series needs while its figures are computed: its codes, units, conditions and promises. */
 const BYTES_PER_SERIES = 8192;
 
 interface SeriesOptions extends Selected {
@@ -37,7 +37,7 @@ export async function readSeries(
   return (await Promise.all(readers.map((reader) => reader.series(options)))).flat();
 }
 
-/** Finds the series of one selection, and fetches more of them when they ask. */
+/** Finds the series of one selection, and fetches their values and aggregates on demand. */
 class SeriesReader implements SeriesAccess {
   /** Series that want their values together are read by one query. */
   private readonly valueLoader = new DataLoader((all: readonly SelectedSeries[]) => this.readValues(all), {
@@ -80,7 +80,9 @@ class SeriesReader implements SeriesAccess {
     return this.valueLoader.load(series);
   }
 
-  /** An engine finds a code's Observations at once, where it would test every Observation for a series. */
+  /**
+   * Narrows to the series' codes. An engine can look up a code directly, but must test every Observation for a series.
+   */
   narrowedTo(series: readonly string[]): Selection {
     const codes = series.map((key) => codeOfLabel(parseSeries(key).observation).normalized);
     const condition: Condition = allOf([this.selection.condition, oneOf('code', [...new Set(codes)])]);

@@ -22,9 +22,9 @@ import { datedAmong, exactFiguresOf, extentOf, type Trend } from './trends/trend
 /** The statistics of one measured code in one kind of unit. */
 export interface Statistics extends Figures {
   readonly code: Concept;
-  /** The other person whom the values are about. */
+  /** The person whom the values are about, if that is not the subject. */
   readonly about: Code['about'];
-  /** Whether it joins what look like different tests. */
+  /** Whether the values seem to come from different tests. */
   readonly mixed: boolean;
   readonly unit: Unit | undefined;
   /** From the first to the last dated value used. */
@@ -53,7 +53,7 @@ function measuredCode({ series }: SelectedSeries): Code {
   return series.component ? codeOfLabel(withTraits(series.component, { about: code.about, site: code.site })) : code;
 }
 
-/** Of the Observations' own values. */
+/** The time span of each series, leaving out the series of components. */
 export function spansOf(all: readonly SelectedSeries[]): LabelSpan[] {
   return all.flatMap(({ series, first, last }) =>
     series.component ? [] : { code: codeOfLabel(series.observation), oldest: first, newest: last },
@@ -112,7 +112,7 @@ async function statisticsOf(
   };
 }
 
-/** A client that asked for a unit may well print the figures under that one. */
+/** Warns that values are not in the unit asked for, since a client may well label the figures with that unit. */
 function unitWarning({ text, coding }: Concept, given: Unit | undefined, asked: string): string {
   const test = text ?? coding.find(({ display }) => display)?.display ?? coding[0]?.code ?? '';
   const kept = given?.name === undefined ? 'are as they were sent' : `are in ${quote(given.name)}`;

@@ -34,7 +34,7 @@ export class Steps {
     const ends = { below: 0, above: part.length };
     await this.over(part.length, (from, to) => {
       let { below, above } = ends;
-      // Each turn places one value, so `from` values are placed already.
+      // Each iteration places one value, so `from` values are already placed.
       for (let i = from - (part.length - above), turns = to - from; turns > 0; turns--) {
         const value = part[i] as number;
         if (value > pivot) {

@@ -25,7 +25,7 @@ export function convertTotals(totals: Totals, conversion: Conversion): Totals {
   };
 }
 
-/** A plain sum loses digits when values cancel, and all of them when it overflows. */
+/** Whether a plain sum can be trusted. It loses digits when values cancel, and all of them when it overflows. */
 export function isPrecise({ count, minimum, maximum, sum }: Totals): boolean {
   if (!Number.isFinite(sum) || !Number.isFinite(minimum) || !Number.isFinite(maximum)) return false;
   return minimum >= 0 || maximum <= 0 || Math.abs(sum) > 1e-4 * count * Math.max(-minimum, maximum);
@@ -70,7 +70,7 @@ export function lastAtMost(ascending: ArrayLike<number>, limit: number): number 
   return low - 1;
 }
 
-/** One new list with the numbers of all. */
+/** Concatenates the lists into a new one. */
 export function joined(lists: readonly Float64Array[]): Float64Array {
   const all = new Float64Array(lists.reduce((sum, { length }) => sum + length, 0));
   let filled = 0;

@@ -11,7 +11,7 @@ import type { RequestContext } from '../request-context.ts';
 
 type Optional<T> = T | null | undefined;
 
-/** As the caller writes it. Null and an empty list count as left out. */
+/** A criterion as the caller writes it. Null and an empty list count as left out. */
 export interface WorklistCriterion {
   readonly code?: Optional<readonly string[]>;
   readonly category?: Optional<readonly string[]>;
@@ -38,9 +38,9 @@ export interface ValueBounds {
 /** Which component to test, under its own code or one that a ConceptMap makes the same. */
 export interface ComponentChoice {
   readonly token: TokenValue;
-  /** The Observations that have it as a component. */
+  /** Selects the Observations that have the code on a component. */
   readonly within: Condition;
-  /** Those that have its code themselves. */
+  /** Selects the Observations that have it as their own code. */
   readonly alone: Condition;
 }
 
@@ -48,7 +48,7 @@ export interface Question {
   /** Which Observations `code` and `codeIn` choose. */
   readonly codes: Condition;
   readonly categories: Condition;
-  /** Whether codes were named. They then answer one question, so only the newest of their results counts. */
+  /** Whether codes were named. If so, they are treated as one test, and only the newest of their results counts. */
   readonly byCode: boolean;
   readonly component: ComponentChoice | undefined;
   readonly since: number | undefined;

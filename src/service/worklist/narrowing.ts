@@ -1,5 +1,5 @@
-// What the index may conclude about a criterion without reading a result. It never puts anyone on a list for a result
-// that they have. It only passes over people for whom `verdict.ts` would surely say no, and leaves all others to it.
+// What the index may conclude about a criterion without reading a result. It never lists anyone because of a result. It
+// only skips the people whom `verdict.ts` would surely reject, and leaves all others to that file.
 import { DAY } from '../../fhir/dates.ts';
 import { UNDATED } from '../../fhir/effective-time.ts';
 import { trait } from '../../fhir/index-entry.ts';
@@ -48,7 +48,7 @@ export async function narrowingOf(context: RequestContext, question: Question): 
     return { counted: allOf([chosen, ownResult, mayMatch(question)]), clear: NEVER, exceptions: NEVER };
   }
 
-  // Such a result hides the older ones of its test, unless it is replaced.
+  // A result that meets this condition hides the older results of its test, unless it is replaced.
   const standing = allOf([
     ownResult,
     not(trait('remark')),
@@ -101,7 +101,7 @@ function failsTest({ byCode, component, bounds, concepts }: Question): Condition
   return allOf([regular, inTheirSystems, not(anyOf(concepts.map((concept) => token('value-concept', concept))))]);
 }
 
-/** Only values in the unit of the bounds. Those in any other are converted by the service. */
+/** Selects values outside the bounds, but only in the bounds' own unit. The service converts and tests the others. */
 function outside({ from, to, unit }: ValueBounds, component: TokenValue | undefined): Condition {
   const sides = [
     ...(from > -Infinity ? [between(-Infinity, justBelow(from))] : []),

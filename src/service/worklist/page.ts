@@ -11,7 +11,7 @@ import type { FoundObservation } from '../stored-resource.ts';
 
 export interface WorklistEntry {
   readonly subject: string;
-  /** Undefined for a match. */
+  /** Why it cannot be decided whether the subject matches. Undefined for a match. */
   readonly doubt: string | undefined;
   readonly results: readonly FoundObservation[];
 }
@@ -21,7 +21,7 @@ export interface Worklist extends Page<WorklistEntry> {
   readonly undetermined: number;
 }
 
-/** It depends on nobody else's results, so a cursor can hold it. */
+/** An entry's sort key. It depends on nobody else's results, so a cursor can hold it. */
 type Position = readonly [undetermined: number, severity: number, newest: number, subject: string];
 
 export interface Ranked extends WorklistEntry {
@@ -51,14 +51,14 @@ export async function entryOf(
 
 export class WorklistPage {
   private readonly counts = { matched: 0, undetermined: 0 };
-  /** In order. Each pays for its results until it is pushed off the page. */
+  /** The page so far, in order. Each entry's results are charged to the budget until it is pushed off the page. */
   private readonly kept: { readonly entry: Ranked; readonly budget: Budget }[] = [];
   private readonly first: number;
   private readonly after: Position | undefined;
   private readonly digest: string;
   private hasMore = false;
 
-  /** `query` is all that decides who is on the list. */
+  /** `query` holds everything that decides who is on the list, so that another query's cursor can be refused. */
   constructor(
     private readonly context: RequestContext,
     { first, after }: { readonly first: number; readonly after?: string },

@@ -21,11 +21,11 @@ export interface Member extends Person {
 }
 
 export interface Cohort {
-  /** Their records, distinct and each in its one spelling. Undefined for everyone in the store. */
+  /** The distinct records of the people, in canonical form. Undefined means everyone in the store. */
   readonly subjects: readonly string[] | undefined;
-  /** By record, for those that are merged. */
+  /** The person of each merged record. */
   readonly persons: ReadonlyMap<string, Member>;
-  /** Whether the caller chose them. Otherwise the deceased are left out. */
+  /** Whether the caller named the people. If not, the deceased are left out. */
   readonly named: boolean;
 }
 
@@ -66,7 +66,7 @@ async function namedBy(context: RequestContext, { references, group }: Populatio
   return references?.map((reference) => at('references', () => parseSubject(reference, context.baseUrls)));
 }
 
-/** The present members, through any Groups within it. A member that cannot be named is an error, not a gap. */
+/** The Group's current members, including those of nested Groups. A member without a usable reference is an error. */
 async function membersOf(context: RequestContext, group: string): Promise<string[]> {
   const named = group.trim();
   const key = parseReference(isId(named) ? `Group/${named}` : localize(named, context.baseUrls));

@@ -17,7 +17,7 @@ export type Outlook = 'none' | 'clear' | 'open';
 
 export interface Prospect {
   readonly subject: string;
-  /** For each criterion. */
+  /** One outlook for each criterion. */
   readonly outlooks: readonly Outlook[];
 }
 
@@ -25,7 +25,7 @@ const SUBJECTS_PER_PAGE = 4000;
 /** The store gives whole resources, so these pages are shorter. */
 const PATIENTS_PER_PAGE = 250;
 
-/** Only with `everyone` does it include those whose outlooks are all `none`. Without `subjects`, it takes the store's. */
+/** Subjects whose outlooks are all `none` come only with `everyone`. Without `subjects`, it covers the whole store. */
 export async function* prospectsOf(
   context: RequestContext,
   questions: readonly Question[],
@@ -93,14 +93,14 @@ class Feed {
     return this.ended ? undefined : this.after;
   }
 
-  /** Without `last`, all that it holds. */
+  /** Removes and returns the subjects up to `last`, or the whole page if `last` is undefined. */
   takeUpTo(last: string | undefined): Screened[] {
     const beyond = last === undefined ? -1 : this.page.findIndex(({ subject }) => compareBytes(subject, last) > 0);
     return this.page.splice(0, beyond < 0 ? this.page.length : beyond);
   }
 }
 
-/** Each subject once, with what each feed says of it. */
+/** Merges the feeds, and yields each subject once with what each feed says about it. */
 async function* inStep(feeds: readonly Feed[]): AsyncIterable<Map<string, (Screened | undefined)[]>> {
   for (;;) {
     const reached: string[] = [];
@@ -120,7 +120,7 @@ async function* inStep(feeds: readonly Feed[]): AsyncIterable<Map<string, (Scree
   }
 }
 
-/** The order of both engines. JavaScript's own differs from it for characters beyond U+FFFF. */
+/** Compares as both engines sort. JavaScript's own order differs for characters beyond U+FFFF. */
 function compareBytes(a: string, b: string): number {
   let at = 0;
   while (at < a.length && a[at] === b[at]) at++;

@@ -84,8 +84,8 @@ async function latestOfTests(
   const ask = (filter: Condition): Promise<readonly CodeGroup[]> =>
     lastN(context, records[0] ?? '', filter, { max: 1, grouping: 'test', wants: { current: true }, records });
 
-  // Reading only what is recent keeps the cost apart from the length of the history. But older results can show that
-  // two names are two tests, or that a remark stands among numbers.
+  // Reading only recent results keeps the cost independent of the length of the history. But older results can show
+  // that two names are two tests, or that a remark belongs to a test that has numbers.
   const mayDependOnOlder = ({ codes }: CodeGroup): boolean => codes.length > 1 || codes[0]?.holds === 'remark';
   const ofRecent = since === undefined || byCode ? undefined : await ask(allOf([chosen, recent]));
   const isEnough =
@@ -154,7 +154,7 @@ function lacksResult(latest: readonly Latest[], { component, since }: Question):
 async function verdictOnTest(context: RequestContext, { current, tied }: Latest, question: Question): Promise<Verdict> {
   const own = await verdictOnResult(context, current, question);
   if (own.truth !== false || tied.length < 2) return own;
-  // Among equally severe results of one time, only the id made this one current, and an id must not hide anyone.
+  // Among equally severe results at one time, only the id made this one current, so the others are tested too.
   const severityOf = async (result: FoundObservation): Promise<string | undefined> =>
     (await context.assessor.flag(result))?.severity;
   const others = tied.filter((result) => result !== current);
@@ -189,7 +189,7 @@ async function verdictOnResult(
     if (bounds) truths.push(unlessModified(await isWithin(context, result, holder, bounds), result, holder));
     if (concepts) {
       const truth = hasConcept(result, holder, concepts);
-      // Among all of a person's tests, most are of another kind, and that is no reason for doubt.
+      // Without a code, most of a person's tests have values of another kind, which is no reason for doubt.
       if (byCode || truth === true) truths.push(unlessModified(truth, result, holder));
       else truths.push(false);
     }
@@ -199,7 +199,7 @@ async function verdictOnResult(
   return truth === false ? FAILS : verdict(truth);
 }
 
-/** The values to test. One that a panel has as a component may also come as an Observation of its own. */
+/** The elements whose values are tested. A panel's component may also come as an Observation of its own. */
 function holdersIn({ exact }: FoundObservation, component: ComponentChoice | undefined): readonly JsonObject[] {
   if (!component) return [exact];
   const isChosen = ({ code }: JsonObject): boolean =>
@@ -208,7 +208,7 @@ function holdersIn({ exact }: FoundObservation, component: ComponentChoice | und
   return matching.length === 0 && isChosen(exact) ? [exact] : matching;
 }
 
-/** As the index has them for an Observation's `code`. */
+/** The tokens of these concepts, in the form that the index uses for an Observation's `code`. */
 function tokensOf(concepts: Json | undefined): Token[] {
   return listOf(concepts).flatMap((concept) => codings(readConcept(concept)).map((parts): Token => ['code', ...parts]));
 }
@@ -259,7 +259,7 @@ function quantitiesOf(holder: JsonObject): JsonObject[] {
   ]);
 }
 
-/** A value with no code from the systems that were asked about may mean the same in other words. */
+/** Undecided if the value has no code from the systems asked about, since it may mean the same in other words. */
 function hasConcept(result: FoundObservation, holder: JsonObject, concepts: readonly TokenValue[]): Truth {
   const value = holder.valueCodeableConcept;
   if (concepts.some((concept) => hasCoding(value, concept))) return true;
@@ -275,13 +275,13 @@ function nameOf({ label }: FoundObservation): string {
   return shortened(name ?? concept.coding[0]?.code ?? 'a test');
 }
 
-/** As in `HbA1c (53 mmol/mol)`. */
+/** A result's name and value, as in `HbA1c (53 mmol/mol)`. */
 function described(result: FoundObservation, holder: JsonObject): string {
   const value = valueText(holder);
   return value ? `${nameOf(result)} (${shortened(value)})` : nameOf(result);
 }
 
-/** A value may be a report of many pages. */
+/** Shortens text for a message, since a value may be a report of many pages. */
 function shortened(text: string): string {
   return text.length > 80 ? `${text.slice(0, 80).replace(/\p{Cs}$/u, '')}…` : text;
 }

@@ -26,7 +26,7 @@ const OUT_OF_REACH: Verdict = {
   results: [],
 };
 
-/** People who are judged together. Without a code, each may have a hundred tests. */
+/** How many people are judged together. Without a code, each person may have a hundred tests. */
 const BATCH = { byCode: 100, ofAllTests: 25 };
 
 export async function worklist(context: RequestContext, query: WorklistQuery): Promise<Worklist> {
@@ -64,7 +64,7 @@ class Inquiry {
     const { persons, subjects } = this.population;
     this.checkAccess(context, subjects);
     const nothing = questions.map((): Outlook => 'none');
-    // One record's newest result says nothing of the whole person's, so they wait until all their records are seen.
+    // One record may not hold the person's newest result, so merged people wait until all their records are seen.
     const merged = new Map<string, Candidate>();
     for await (const prospects of prospectsOf(context, questions, subjects, this.mayHold(nothing))) {
       const candidates: Candidate[] = [];

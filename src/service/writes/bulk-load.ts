@@ -23,12 +23,14 @@ export class BulkLoader {
     return new PreparedResource(asResource(resource, this.settings.limits.nesting), id, this.settings);
   }
 
-  /** In the order of `keys`. */
+  /** Returns the stored records in the order of `keys`. */
   stored(keys: readonly ResourceKey[]): Promise<(ResourceRecord | undefined)[]> {
     return this.store.read(keys, Deadline.NONE);
   }
 
-  /** Resolves once the batch is durable. No two resources of it, or of batches under way at once, may share an id. */
+  /**
+   * Resolves once the batch is durable. Ids must be unique within it, and across batches that load at the same time.
+   */
   async load(batch: readonly PreparedResource[], { replace }: { replace: boolean }): Promise<LoadOutcome[]> {
     const outcomes: LoadOutcome[] = [];
     let open = batch.map((resource, position) => ({ resource, position }));

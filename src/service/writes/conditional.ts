@@ -18,7 +18,7 @@ import type { TransactionReads } from './transaction-reads.ts';
 
 export type { Lookup };
 
-/** Stock clients add these to any URL, and they say nothing about which resource is meant. */
+/** Standard clients add these parameters to any URL, and they say nothing about which resource is meant. */
 const OF_THE_REPLY = ['_format', '_pretty'];
 
 /** `query` is a query string, as in `identifier=system|value`. `resource` is what is to be written, if anything is. */

@@ -1,4 +1,4 @@
-// What one write comes to, given what is stored.
+// Decides the outcome of one write, given what is stored.
 import { codeOf, objectOf } from '../../fhir/elements.ts';
 import { invalid, LastnError, quote } from '../../fhir/errors.ts';
 import { localize, parseReference, type ResourceKey, referenceTo } from '../../fhir/references.ts';
@@ -57,7 +57,7 @@ export function decide(
   return { outcome: stored ? 'updated' : 'created', change, warnings };
 }
 
-/** For a conditional update that finds nothing, yet gives the id of something else. */
+/** The error for a conditional update that matches nothing, but whose id belongs to another resource. */
 export function idTaken(key: ResourceKey, why: string): LastnError {
   const advice = 'Nothing was saved. Leave out the id to create a new one.';
   return new LastnError('conflict', `The condition matches nothing, and ${referenceTo(key)} ${why}. ${advice}`);
@@ -70,7 +70,7 @@ function decideDelete(
 ): Decision {
   const stored = StoredResource.of(previous);
   const deletable = stored && access.allows(stored, 'delete') ? stored : undefined;
-  // What the caller cannot see either is treated as absent, so that a refusal does not show that it exists.
+  // A resource that the caller can neither delete nor see is treated as absent, so no refusal reveals that it exists.
   if (stored && !deletable && access.allows(stored, 'read', 'search')) {
     throw new LastnError('forbidden', `The token's scopes do not allow ${stored.reference} to be deleted.`);
   }

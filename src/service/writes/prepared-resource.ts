@@ -11,7 +11,7 @@ import type { ServiceSettings } from '../settings.ts';
 
 let lastSaved = 0;
 
-/** Microseconds that never repeat or fall back in this process, so that "saved last" has one answer within a batch. */
+/** A time in microseconds that always increases in this process, so that "saved last" is unambiguous within a batch. */
 function nextSaved(previous: ResourceRecord | undefined): number {
   lastSaved = Math.max(Date.now() * 1000, lastSaved + 1);
   return Math.max(lastSaved, (previous?.saved ?? 0) + 1);
@@ -27,12 +27,12 @@ function instant(time: number): string {
 /** A resource that has passed every check and lacks only its version. */
 export class PreparedResource implements ResourceKey {
   readonly type: string;
-  /** Its JSON text from after `meta.lastUpdated`. Two resources with one id are the same when this is. */
+  /** The JSON text that follows `meta.lastUpdated`. Two resources with one id are equal if their `content` is. */
   readonly content: string;
   private readonly keys: readonly string[];
   private readonly entry: IndexEntry | undefined;
 
-  /** Throws what is wrong with it. `written` must have passed `asResource`. */
+  /** Throws if the resource is invalid or too large. `written` must have passed `asResource`. */
   constructor(
     written: Resource,
     readonly id: string,

@@ -1,4 +1,4 @@
-// The first half of a transaction: which resource each request means, and what its references come to.
+// The first half of a transaction: finds the resource that each request means, and resolves its references.
 import { randomUUID } from 'node:crypto';
 import { textOf } from '../../fhir/elements.ts';
 import { at, invalid, placed, quote } from '../../fhir/errors.ts';
@@ -66,7 +66,7 @@ async function resolveCondition(context: RequestContext, reads: TransactionReads
   target.id = stored?.id ?? (action === 'delete' ? undefined : (id ?? randomUUID()));
 }
 
-/** Entries with one condition mean one resource, also before it is stored. */
+/** Entries with the same condition mean the same resource, even if it is not stored yet. */
 function joinRepeatedCreates(targets: readonly WriteTarget[]): void {
   const firstWithCondition = new Map<string, WriteTarget>();
   for (const target of targets) {

@@ -25,7 +25,7 @@ export class TransactionReads {
     return found;
   }
 
-  /** By `Type/id`: these resources, and those that conditions have found. */
+  /** Reads these resources. Returns them by `Type/id`, with all that this attempt has read or found before. */
   async read(keys: readonly ResourceKey[]): Promise<Map<string, ResourceRecord | undefined>> {
     const unknown = keys.filter((key) => !this.records.has(referenceTo(key)));
     const records = await this.context.records(unknown);
@@ -36,7 +36,7 @@ export class TransactionReads {
     return new Map(this.records);
   }
 
-  /** False if another write got in. Without changes, it only confirms that the reads are of one moment. */
+  /** Returns false if another write got in between. Without changes, it only confirms that the reads are consistent. */
   async commit(changes: readonly Change[]): Promise<boolean> {
     const { store, deadline } = this.context;
     if (changes.length === 0 && this.ofLookups.length + this.keys.length <= 1) return true;

@@ -14,7 +14,9 @@ import type { WriteRequest, WriteResult, WriteTarget } from './write-request.ts'
 const ATTEMPTS = 100;
 const REFUSALS: readonly ErrorKind[] = ['invalid', 'forbidden', 'conflict', 'precondition-failed'];
 
-/** All or none, and serializable: it decides from what it has read, and decides again if any of that has changed. */
+/**
+ * Applies all the writes or none, serializably: it decides from what it has read, and retries if any of that changed.
+ */
 export async function transact(
   context: RequestContext,
   requests: readonly WriteRequest[],
@@ -23,7 +25,7 @@ export async function transact(
   for (let attempt = 1; attempt <= ATTEMPTS; attempt++) {
     const reads = new TransactionReads(context);
     const results = await tryOnce(context, reads, requests, note).catch(async (error: unknown) => {
-      // A refusal, too, must follow from one moment of the store.
+      // A refusal must also rest on consistent reads, so retry if anything that was read has changed.
       const isRefusal = error instanceof LastnError && REFUSALS.includes(error.kind);
       if (!isRefusal || (await reads.commit([]))) throw error;
     });

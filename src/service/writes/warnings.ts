@@ -5,16 +5,16 @@ import { quote } from '../../fhir/errors.ts';
 import type { JsonObject } from '../../fhir/json.ts';
 import { parseReference } from '../../fhir/references.ts';
 
-/** Why `Patient/…` does not lead to an Observation. */
+/** Why no query for `Patient/…` finds an Observation. */
 export type Detachment = 'no-subject' | 'identifier' | 'other-server' | 'unresolved';
 
-/** Those of R4, and the ones that R5 adds. */
+/** The types that an Observation's subject may have in R4, and the ones that R5 adds. */
 const SUBJECT_TYPES = new Set([
   ...['Patient', 'Group', 'Device', 'Location', 'Organization', 'Procedure', 'Practitioner', 'Medication'],
   ...['Substance', 'BiologicallyDerivedProduct', 'NutritionProduct'],
 ]);
 
-/** `subject` is the Observation's, as the index has it. Undefined where that is a resource on this server. */
+/** `subject` is the Observation's subject as indexed. Returns undefined if it names a resource on this server. */
 export function detachmentOf(subject: string, observation: JsonObject): Detachment | undefined {
   if (subject.startsWith('Patient/') || SUBJECT_TYPES.has(parseReference(subject)?.type ?? '')) return undefined;
   if (/^https?:/i.test(subject)) return 'other-server';
@@ -64,7 +64,7 @@ const DETACHED: Readonly<Record<Detachment, (subject: string) => string>> = {
   unresolved: (subject) => `has the subject ${quote(subject)}, which names nothing on this server, ${NOT_FOUND}`,
 };
 
-/** About a resource as it is stored. Each is a sentence that lacks its first word, the resource's `Type/id`. */
+/** Warnings about a resource as stored. Each is a sentence that lacks its first word, the resource's `Type/id`. */
 export function warningsAbout(resource: JsonObject, subject: string): string[] {
   const warnings: string[] = [];
   const detachment = resource.resourceType === 'Observation' && detachmentOf(subject, resource);

@@ -4,7 +4,7 @@ import type { Lookup } from '../../storage/resource-store.ts';
 import type { StoredResource } from '../stored-resource.ts';
 
 export interface WriteRequest {
-  /** `save` replaces the resource with its id, or creates it; without an id it gets a new one, as `create` gives. */
+  /** `save` replaces or creates the resource under its own id. If it has no id, `save` acts like `create`. */
   readonly action: 'create' | 'update' | 'save' | 'delete';
   /** The type that the URL names. The resource must be of it. */
   readonly type?: string;
@@ -18,7 +18,7 @@ export interface WriteRequest {
   readonly ifMatch?: string;
   /** What the other resources of a transaction call this one. */
   readonly fullUrl?: string;
-  /** Where it stands in the caller's input, for messages. */
+  /** The request's position in the caller's input, for error messages. */
   readonly place?: string;
 }
 
@@ -27,7 +27,7 @@ export interface WriteResult {
   readonly outcome: 'created' | 'updated' | 'unchanged' | 'existing' | 'deleted' | 'absent';
   /** Undefined only where a conditional delete found nothing. */
   readonly key: ResourceKey | undefined;
-  /** As it now stands. Undefined after a delete. */
+  /** The resource as stored after the write. Undefined after a delete. */
   readonly stored: StoredResource | undefined;
   /** Sentences for the sender, such as that no query for a patient will find it. */
   readonly warnings: readonly string[];

@@ -1,4 +1,4 @@
-// What the references of the resources in a transaction come to: its other entries, or what a condition finds.
+// Resolves the references in a transaction's resources to its other entries, or to what a condition finds.
 import { BundleReferences } from '../../fhir/bundle-references.ts';
 import { codeOf, objectOf, textOf } from '../../fhir/elements.ts';
 import { at, invalid, LastnError, placed, quote } from '../../fhir/errors.ts';
@@ -13,9 +13,9 @@ import type { WriteTarget } from './write-request.ts';
 /** A reference like `Patient?identifier=…`. */
 interface Conditional {
   readonly lookup: Lookup;
-  /** Where it stands, for messages. */
+  /** The reference's position in the caller's input, for error messages. */
   place: string;
-  /** Whether it says whose an Observation is. Then it must be resolved, where any other may stay as written. */
+  /** Whether the reference is an Observation's subject. A subject must resolve, while others may stay as written. */
   isSubject: boolean;
 }
 
@@ -91,7 +91,7 @@ async function resolveConditional(
   const { access } = context;
   if (isSubject) access.require(lookup.type, 'search', 'read');
   const stored = await findMatch(context, reads, lookup);
-  // What the transaction replaces or deletes counts as it will be afterwards.
+  // A resource that the transaction replaces or deletes is matched as it will be after the commit.
   const kept = stored && !entries.changes(stored.reference) ? stored.reference : undefined;
   if (kept && !isSubject) return kept;
   const [one, another] = new Set([...(kept ? [kept] : []), ...entries.meeting(lookup)]);

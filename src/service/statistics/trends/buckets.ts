@@ -11,10 +11,10 @@ import { datedAmong, extentOf, type Trend } from './trend.ts';
 
 export type CalendarBucket = GroupFigures & CalendarStretch;
 
-/** Over a longer span, the changes of a zone's clocks are too many to list. A mistyped year makes one. */
+/** Over a longer span, a zone has too many clock changes to list. A mistyped year can cause such a span. */
 const LONGEST_SPAN = 120 * 365 * DAY;
 
-/** How many times to look up in a zone between pauses, as each may have the library search for a change of the clocks. */
+/** The number of time zone look-ups between pauses. Each may make the library search for a clock change. */
 const SLOW_STEP = 200;
 
 export interface BucketArguments {
@@ -59,7 +59,7 @@ async function withTimes(read: SeriesValues, timeOf: (time: number) => number, s
   return { ...read, times };
 }
 
-/** Of every bucket from the first value to the last. Undefined where they are too many, or most must be empty. */
+/** The edges of all buckets from the first value to the last. Undefined if there are too many, or more than values. */
 function edgesAcross({ usable }: Trend, calendar: Calendar, most: number): number[] | undefined {
   const { count, first, last } = extentOf(usable);
   if (last - first > LONGEST_SPAN || (last - first) / calendar.length > Math.min(count, most)) return undefined;
@@ -72,7 +72,7 @@ function edgesAcross({ usable }: Trend, calendar: Calendar, most: number): numbe
   return edges;
 }
 
-/** Of the buckets that have a value, for which the values are read. Each gap between them is one empty slice. */
+/** Reads the values, and returns the edges of the buckets that have one. Each gap between those is one empty slice. */
 async function edgesAround(
   { usable, steps }: Trend,
   calendar: Calendar,

@@ -16,10 +16,10 @@ const UNITS: Record<TimeUnit, { readonly length: number; readonly steps: number 
   YEAR: { length: 365 * DAY, steps: 1 },
 };
 
-/** Time is counted from a Thursday. */
+/** The epoch, 1 January 1970, was a Thursday. */
 const FIRST_MONDAY = 4 * DAY;
 
-/** It holds `start` and not `end`. */
+/** A span of time that includes `start` and excludes `end`. */
 export interface CalendarStretch {
   readonly start: number;
   readonly end: number;
@@ -27,7 +27,7 @@ export interface CalendarStretch {
 
 /** Divides all time into buckets, by one zone's clocks. */
 export class Calendar {
-  /** Of a bucket, on the clock. Months and years may be longer. */
+  /** The length of a bucket in clock time. Months and years may be longer. */
   readonly length: number;
 
   constructor(
@@ -92,7 +92,7 @@ export class Calendar {
     return date.setUTCMonth(date.getUTCMonth() + this.months);
   }
 
-  /** In a bucket. It is 0 for the units of a fixed length. */
+  /** The number of months in a bucket, or 0 for the units of a fixed length. */
   private get months(): number {
     return this.unit === 'YEAR' ? 12 : this.unit === 'MONTH' ? this.step : 0;
   }

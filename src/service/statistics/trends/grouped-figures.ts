@@ -20,9 +20,9 @@ export type GroupFigures = InGroup<Figures & Shared>;
 
 /** What is selected of each group. */
 export interface GroupSelection {
-  /** A median, a percentile, a standard deviation or a share. */
+  /** Whether a median, a percentile, a standard deviation or a share is selected. */
   readonly distribution: boolean;
-  /** A share. */
+  /** Whether a share is selected, which also needs the censored results. */
   readonly censored: boolean;
   /** How many times aliases make the answer hold each group. */
   readonly copies: number;
@@ -85,7 +85,7 @@ export async function figuresBy(
   return figures;
 }
 
-/** Undefined where a sum has lost digits. */
+/** The totals of each group. Undefined if any sum has lost digits. */
 async function preciseTotalsBy(trend: Trend, by: Division, placed: Placed): Promise<Map<number, Totals> | undefined> {
   const found = await Promise.all(
     trend.usable.map(async (series) => {

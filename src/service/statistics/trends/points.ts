@@ -25,10 +25,10 @@ function isSame(a: TrendPoint, b: TrendPoint): boolean {
   return a.time === b.time && a.value === b.value && a.dateOnly === b.dateOnly;
 }
 
-/** The newest value up to a time. Of several, that of the Observation that last N lists first. */
+/** The newest value up to a time. A tie goes to the Observation that last N lists first. */
 async function newestUntil(trend: Trend, until: number): FoundPoint {
   const dated = datedAmong(trend.usable);
-  // A series that ends before another one does cannot have it.
+  // Skip any series that ends before another one that ends by `until`, since it cannot hold the newest value.
   const ended = extentOf(dated.filter(({ source }) => source.last <= until)).last;
   const open = dated.filter(({ source }) => source.last >= ended);
   const found = await Promise.all(open.map(({ source }) => source.newestUntil(until)));
@@ -72,14 +72,14 @@ export async function pointsOf(trend: Trend, most: number, copies: number): Prom
     const { times = [], values = [] } = read[i] ?? {};
     return Array.from(values, (value, j) => pointOf({ time: times[j] as number, value }, series));
   });
-  // Values that were saved since they were counted can make them too many.
+  // Values saved since the count can push the number above `most`.
   if (all.length > most) return thinned(trend, dated, sliceEdges(extent, Math.floor((most - 2) / 2)));
   return inOrder(all, await Promise.all([firstOf(trend), latestOf(trend)]));
 }
 
-/** Of `count` equal slices. The last holds the latest value too. */
+/** The edges of `count` equal slices. The last slice includes the latest value. */
 function sliceEdges({ first, last }: Extent, count: number): number[] {
-  // In two parts, as the span times the count can pass what a double holds exactly.
+  // Quotient and remainder are kept apart, as the span times the count can exceed what a double holds exactly.
   const [whole, rest] = [Math.floor((last - first) / count), (last - first) % count];
   const starts = Array.from({ length: count }, (_, i) => first + i * whole + Math.ceil((i * rest) / count));
   return [...new Set(starts), last + 1];

@@ -6,7 +6,7 @@ import { type Results, resultsBy } from '../figures.ts';
 import { ALL_TIME } from '../selected-series.ts';
 import { exactFiguresOf, oncePerTrend, type Trend } from './trend.ts';
 
-/** What a share is taken of. */
+/** The values that a share is computed from. */
 export interface Shared {
   readonly count: number;
   readonly distribution: Distribution | undefined;
@@ -35,7 +35,9 @@ export function rangeOf({ from, to, above, below }: ShareBounds): Range {
   throw invalid(`share: no value is both ${lower} and ${isGiven(below) ? `below ${below}` : `at most ${to}`}.`);
 }
 
-/** Whether all that a censored result may stand for lies in the range, or none of it. Undefined where only some does. */
+/**
+ * True if every value that a censored result may stand for is in the range, false if none is, and otherwise undefined.
+ */
 function isWithin(comparator: Comparator, bound: number, { from, to }: Range): boolean | undefined {
   if (comparator === '>' || comparator === '>=') {
     const mirrored = { from: to === undefined ? to : -to, to: from === undefined ? from : -from };

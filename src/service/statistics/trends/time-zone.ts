@@ -10,7 +10,7 @@ export interface TimeZone {
 }
 
 const UTC: TimeZone = { periodAt: () => ({ from: -Infinity, to: Infinity, offset: 0 }) };
-/** Of one zone. Two centuries have about 400. */
+/** The limit is for each zone. Two centuries have about 400 periods. */
 const MOST_REMEMBERED_PERIODS = 500;
 
 // Loaded on first use: it takes a while, and most requests name no zone.

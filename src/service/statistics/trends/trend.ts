@@ -42,7 +42,7 @@ export function oncePerTrend<T>(compute: (trend: Trend) => T): (trend: Trend) =>
   };
 }
 
-/** With their distribution. */
+/** The trend's figures, computed from its values so that they include the distribution. */
 export const exactFiguresOf: (trend: Trend) => Promise<Figures> = oncePerTrend(async ({ usable, steps }) =>
   figuresOfValues(await resultsBy(usable, ALL_TIME, steps), steps),
 );
