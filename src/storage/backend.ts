@@ -3,7 +3,7 @@ import type { ObservationIndex } from './observation-index.ts';
 import type { ResourceStore } from './resource-store.ts';
 
 interface OpeningSettings {
-  /** For a command that must change nothing: a store that would first have to be made or upgraded is refused. */
+  /** Refuses a store that would first have to be created or upgraded, for commands that must change nothing. */
   readonly asItIs?: boolean;
 }
 
@@ -16,7 +16,7 @@ export interface ClusterSettings extends OpeningSettings {
   readonly kind: 'cluster';
   /** Names the database. Credentials and TLS options go in it too. */
   readonly mongodbUrl: string;
-  /** How long a primary is read from after a majority has confirmed it. With 0, every command has it confirmed. */
+  /** How long a primary is trusted after a majority has confirmed it. With 0, each command waits for a confirmation. */
   readonly mongodbTrustMs: number;
   /** One or more nodes, each with its user and password if it needs them. */
   readonly elasticsearchUrls: readonly string[];
@@ -24,14 +24,14 @@ export interface ClusterSettings extends OpeningSettings {
   /** The PEM text of a private certificate authority. */
   readonly elasticsearchCa?: string;
   readonly indexPrefix: string;
-  /** For the next index that is created. */
+  /** `shards` and `replicas` apply only when an index is created. */
   readonly shards: number;
   readonly replicas: number;
 }
 
 export type BackendSettings = EmbeddedSettings | ClusterSettings;
 
-/** Hears of trouble that no caller is waiting on. A message holds no password and nothing of a patient. */
+/** Reports trouble that no caller is waiting on. A message holds no password and no patient data. */
 export type Warn = (message: string) => void;
 
 export interface Backend {
@@ -43,25 +43,25 @@ export interface Backend {
    * of a process share one feed. Returns the function that ends the listening.
    */
   watch(listener: ChangeListener): Promise<() => void>;
-  /** What keeps it from answering, each a sentence that names the server. Empty when it is ready. */
+  /** Says why the backend cannot answer, in sentences that name the server. The list is empty when it is ready. */
   problems(): Promise<string[]>;
   /** How many writes await the index. */
   backlog(): Promise<number>;
   /** Rebuilds the index from the store while queries and writes go on. Returns how many Observations it holds. */
   reindex(progress?: (done: number) => void): Promise<number>;
-  /** Lets this process's own writes reach the index first, where it is up. */
+  /** Waits for this process's own writes to reach the index, if the index is up, and then closes. */
   close(): Promise<void>;
 }
 
 /** What some writes may have changed. It may name too much, never too little. */
 export interface Changed {
-  /** Each subject that a written Observation has or had, each written Patient, and each that it is now merged with. */
+  /** The present and former subjects of written Observations, and written Patients with those they are merged with. */
   readonly subjects: readonly string[];
   /** A definition or terminology was written, or the feed lost its place and cannot say what it missed. */
   readonly everything: boolean;
 }
 
-/** Hears of writes. A query that starts after `changed` is called sees them. */
+/** Is told of writes. A query that starts after `changed` is called sees those writes. */
 export interface ChangeListener {
   changed(change: Changed): void;
   /** The feed has stopped, so writes may go unheard. Once it is back, `changed` is called with `everything`. */

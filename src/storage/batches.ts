@@ -1,7 +1,7 @@
 const MOST_ITEMS = 2000;
 const MOST_CHARACTERS = 4 * 2 ** 20;
 
-/** Bounded in size as well as in number, since one resource can be ten thousand times another. */
+/** Limits batches by size as well as by count, since one resource can be ten thousand times as large as another. */
 export async function* inBatches<T>(
   items: Iterable<T> | AsyncIterable<T>,
   sizeOf: (item: T) => number,

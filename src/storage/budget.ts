@@ -1,4 +1,4 @@
-// Every weight here estimates bytes of memory. Work takes time in step with them, so they bound that too.
+// Every weight here is an estimate of bytes of memory. Time grows in step with memory, so a budget limits both.
 import { getHeapStatistics } from 'node:v8';
 import { LastnError } from '../fhir/errors.ts';
 
@@ -24,13 +24,13 @@ const COPIES_OF_VALUES = 4;
 
 /** How much one request may read, build and send. Once it has refused, it refuses everything. */
 export class Budget {
-  /** For commands, which work in batches of their own. */
+  /** The budget of command-line tasks, which limit their memory by working in batches. */
   static readonly UNLIMITED = new Budget(Infinity);
 
   spent = 0;
   refusal: LastnError | undefined;
 
-  /** All that it spends also counts `within` another budget, or among the requests of this process. */
+  /** Spending also counts against `within`: a parent budget, or the total of this process's requests. */
   constructor(
     private readonly limit: number,
     private within?: Budget | 'process',
@@ -41,7 +41,7 @@ export class Budget {
     return this.within instanceof Budget ? this.within.room : this.limit - this.spent;
   }
 
-  /** Call it before building what it pays for, or after each small piece. */
+  /** Call this before building the data that it pays for, or after each small piece. */
   spend(bytes: number): void {
     if (this === Budget.UNLIMITED) return;
     if (this.refusal) throw this.refusal;
@@ -53,17 +53,19 @@ export class Budget {
     if (this.refusal) throw this.refusal;
   }
 
-  /** For a stored resource's text. A deleted one has none. */
+  /** Pays for a stored resource's JSON text. A deleted resource has no text, and costs nothing. */
   spendOnJson(text: string | null | undefined): void {
     if (text && this !== Budget.UNLIMITED) this.spend(CHARACTER * text.length + weightOfStructure(text));
   }
 
-  /** For work that drops what it has read. `release` gives back what the part has spent. */
+  /** Returns a child budget for work that discards what it reads. Its `release` gives back what it has spent. */
   part(): Budget {
     return this === Budget.UNLIMITED ? this : new Budget(Infinity, this);
   }
 
-  /** What it paid for is no longer held. Work that is still under way, for nobody now, is refused from here on. */
+  /**
+   * Gives back all that was spent. Work that is still running has no caller left, so its further spending is refused.
+   */
   release(): void {
     if (this === Budget.UNLIMITED) return;
     this.refusal ??= ENDED;
@@ -94,7 +96,7 @@ function busy(): LastnError {
   return new LastnError('unavailable', "Other large requests are using the server's memory. Try again in a moment.");
 }
 
-/** What parsing makes of a JSON text, beyond its strings. Signs within strings count too, as that is quicker. */
+/** Estimates the memory of a parsed JSON text, apart from its strings. For speed, punctuation in strings counts too. */
 export function weightOfStructure(text: string): number {
   return OBJECT * (occurrences(text, '{') + occurrences(text, '[')) + MEMBER * occurrences(text, ',');
 }
@@ -106,8 +108,8 @@ function occurrences(text: string, sign: string): number {
 }
 
 /**
- * Of plain data that is not deeply nested, such as an index's answer. Its strings are shared, or paid for apart.
- * `copies` is how many times as much will be built from its objects.
+ * Estimates the memory of plain data that is not deeply nested, such as an index's answer. Strings are left out, as
+ * they are shared or paid for separately. `copies` is how many times as much will be built from its objects.
  */
 export function weightOf(value: unknown, copies = 1): number {
   if (typeof value !== 'object' || value === null) return 0;

@@ -9,9 +9,9 @@ export interface CatalogEntry {
   readonly categories: readonly Token[];
 }
 
-// Neither a label nor the part of a token holds a tab or a line feed.
+// Tabs and line feeds are safe separators, since neither a label nor a part of a token holds one.
 export function catalogKeyOf({ label, tokens }: IndexEntry): string {
-  // The catalog is the whole store's, so it must not hold the name of a person whom a result is about.
+  // The catalog covers the whole store, so it must not hold the name of a person whom a result is about.
   let key = codeOfLabel(label).plainLabel;
   for (const [field, system, code] of tokens) if (field === 'category') key += `\n${system}\t${code}`;
   return key;

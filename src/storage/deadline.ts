@@ -1,7 +1,7 @@
 import { LastnError } from '../fhir/errors.ts';
 import { Budget } from './budget.ts';
 
-// Steady, and the same on every thread.
+// This clock never goes back, and is the same on every thread.
 const now = (): number => Number(process.hrtime.bigint()) / 1e6;
 
 /**
@@ -9,7 +9,7 @@ const now = (): number => Number(process.hrtime.bigint()) / 1e6;
  * to a backend takes one, it also carries the budget from which they pay for what they read.
  */
 export class Deadline {
-  /** For commands, which run as long as they need. */
+  /** The deadline of command-line tasks, which run as long as they need. */
   static readonly NONE = new Deadline(Infinity);
 
   constructor(
@@ -18,7 +18,7 @@ export class Deadline {
     private readonly end = now() + milliseconds,
   ) {}
 
-  /** The same deadline on another thread. Its budget is a copy, so the thread must report what it has spent. */
+  /** Rebuilds a deadline on another thread. Its budget is a copy, so the thread must report what it has spent. */
   static of([milliseconds, room, end]: Deadline['parts']): Deadline {
     return new Deadline(milliseconds, room === Infinity ? Budget.UNLIMITED : new Budget(room), end);
   }
@@ -35,7 +35,7 @@ export class Deadline {
     return other.end > this.end ? other : this;
   }
 
-  /** Whole milliseconds, or undefined without a limit. Throws once there are none. */
+  /** Returns the whole milliseconds left, or undefined if there is no limit. Throws once the time is up. */
   remaining(): number | undefined {
     const left = Math.ceil(this.end - now());
     if (left <= 0) throw this.error();
@@ -46,7 +46,7 @@ export class Deadline {
     this.remaining();
   }
 
-  /** Timers and servers round, so one of theirs may run out just before this does. */
+  /** Turns true slightly early, because timers and servers round and may time out just before the deadline. */
   get passed(): boolean {
     return now() >= this.end - 5;
   }

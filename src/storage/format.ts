@@ -1,6 +1,6 @@
 import { LastnError } from '../fhir/errors.ts';
 
-/** Of what both backends store. Raise it whenever an older program would misread the new layout. */
+/** The version of the layout that both backends store. Raise it whenever an older program would misread the new one. */
 export const FORMAT_VERSION = 3;
 
 export function checkFormat(found: number, store: string): void {

@@ -5,7 +5,9 @@ export interface KeyValue {
   readonly value: string;
 }
 
-/** Small durable texts that processes share, such as how far a source has been followed. They are no resources. */
+/**
+ * Small durable texts that processes share, such as how far a source has been followed. They are not FHIR resources.
+ */
 export interface KeyValueStore {
   get(key: string, deadline: Deadline): Promise<string | undefined>;
   /** Sets the value only if it still is `expected`, and says whether it did. Undefined stands for no value. */

@@ -15,18 +15,18 @@ export interface SeriesSummary {
   readonly series: string;
   /** Never 0. */
   readonly count: number;
-  /** There where they were asked for. */
+  /** Present only if the request has `withTotals`. */
   readonly totals: Totals | undefined;
   /** The times of its oldest and newest value. */
   readonly first: number;
   readonly last: number;
-  /** Where these values stand among their Observations' measurements, for an engine that keeps each position apart. */
+  /** The position of these values among their Observations' measurements, if the engine keeps positions apart. */
   readonly position?: number;
 }
 
 export interface Summaries {
   readonly summaries: readonly SeriesSummary[];
-  /** The series that the engine cannot aggregate, and that have no summary. Their values must be read. */
+  /** The series that the engine cannot aggregate. They have no summary, so their values must be read. */
   readonly others: readonly string[];
 }
 
@@ -76,16 +76,19 @@ export interface OfSeries {
   readonly positions: readonly number[];
 }
 
-/** Each kind of request, and its answer. Undefined means that the engine cannot aggregate it: read the values then. */
+/**
+ * Each kind of request, with its answer. An undefined answer means that the engine cannot aggregate it, so the caller
+ * must read the values.
+ */
 interface Kinds {
   summaries: [{ readonly withTotals?: boolean }, Summaries | undefined];
-  /** Of the series named, or else of all. `expected` is about how many there are, where that is known. */
+  /** The values of the named series, or of all series if none is named. `expected` estimates their number, if known. */
   values: [{ readonly series?: readonly string[]; readonly expected?: number }, SeriesValues[]];
   totals: [OfSeries & { readonly by: Division }, InGroup<Totals>[] | undefined];
   counts: [OfSeries & { readonly by: Division }, InGroup<ValueCounts>[] | undefined];
-  /** The least and the greatest value of each slice. Of equal values, the earliest. */
+  /** The least and the greatest value of each slice. Among equal values, the earliest is chosen. */
   extremes: [OfSeries & { readonly by: Slices }, InGroup<Point>[] | undefined];
-  /** The newest value up to a time, which is included. Of several, that of the Observation with the least id. */
+  /** The newest value at or before `until`. A tie goes to the Observation with the least id. */
   newest: [{ readonly series: string; readonly until: number }, (Point & Timed)[]];
 }
 

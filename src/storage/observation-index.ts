@@ -13,12 +13,12 @@ export interface WideSelection {
   readonly condition: Condition;
 }
 
-/** An Observation as the index has it. `version` shows whether the store has moved on since. */
+/** An Observation as the index has it. Comparing `version` shows whether the store has a later one. */
 export interface Hit extends Timed {
   readonly version: number;
   readonly subject: string;
   readonly label: string;
-  /** The store's own record, where the request has `withRecords` and the backend could read it on the way. */
+  /** The stored record, if the request has `withRecords` and the backend could read it along with the hits. */
   readonly record?: ResourceRecord;
 }
 
@@ -35,22 +35,22 @@ export interface LastNRequest extends Selection {
 
 /** The Observations with one label. */
 export interface Bucket {
-  /** The newest `max` and all that tie with the last of them: newest first, then by id. Never empty. */
+  /** The newest `max` hits and all that tie with the last of them, newest first and then by id. Never empty. */
   readonly hits: readonly Hit[];
   readonly total: number | undefined;
-  /** None of its Observations is older than this. It may be far too early, which only costs time. */
+  /** No Observation in the bucket is older than this. The bound may be far too early, which only costs time. */
   readonly oldest: number;
   /**
-   * Every ObservationDefinition that shares a coding with its code, where the request has `withDefinitions` and the
-   * backend could read them on the way.
+   * Every ObservationDefinition that shares a coding with the bucket's code, if the request has `withDefinitions` and
+   * the backend could read them along with the hits.
    */
   readonly definitions?: readonly ResourceRecord[];
 }
 
 export interface ReportRequest extends Selection {
-  /** Only those with one of these times. */
+  /** Selects only the Observations that have one of these times. */
   readonly times?: readonly number[];
-  /** Any this many of them. */
+  /** Returns at most this many reports. Which ones is not defined. */
   readonly limit?: number;
 }
 
@@ -62,9 +62,9 @@ export interface IndexedReport extends Timed {
 }
 
 export interface SearchRequest extends WideSelection {
-  /** By time, then by id; `oldestFirst` reverses both. */
+  /** The order is newest first and then by id. `oldestFirst` reverses both. */
   readonly oldestFirst: boolean;
-  /** Orders by `lastUpdated` in place of the time, and `after.time` is then one. A hit's `time` stays what it is. */
+  /** Orders by `lastUpdated`, which `after.time` then holds too. A hit's `time` is still the Observation's time. */
   readonly byLastUpdated?: boolean;
   readonly after?: Timed;
   readonly limit: number;
@@ -73,7 +73,7 @@ export interface SearchRequest extends WideSelection {
 
 export interface SearchResult {
   readonly hits: readonly Hit[];
-  /** Of all the matches, wherever the page starts. */
+  /** Counts all the matches, wherever the page starts. */
   readonly total: number | undefined;
 }
 
@@ -84,11 +84,11 @@ export interface SearchResult {
 export interface ScreeningRequest extends WideSelection {
   /** A subject is `clear` when all its selected Observations within `margin` of the newest one meet this. */
   readonly clear: Condition;
-  /** Milliseconds. */
+  /** In milliseconds. */
   readonly margin: number;
-  /** The last subject of the page before. The first page has every acknowledged write, and so do those after it. */
+  /** The last subject of the previous page. Every page reflects the writes acknowledged before the first page. */
   readonly after: string | undefined;
-  /** A shorter page is the last. */
+  /** A page with fewer subjects than this is the last. */
   readonly limit: number;
 }
 
@@ -106,11 +106,11 @@ export interface Panel {
 }
 
 /**
- * Which Observations there are, in which buckets, with which values. Each method answers all its requests in a fixed
- * number of round trips, bar paging, and in their order. It answers in full and for every acknowledged write, or fails.
+ * Finds, groups and aggregates Observations. Each method answers its requests in order, in a fixed number of round
+ * trips apart from paging. An answer is complete and reflects every acknowledged write, or else the call fails.
  */
 export interface ObservationIndex {
-  /** A backend that reads the subjects' relations on the way tells `onRelations`, which saves a round trip. */
+  /** A backend that also reads the subjects' relations passes them to `onRelations`, which saves a round trip. */
   lastN(
     requests: readonly LastNRequest[],
     deadline: Deadline,
@@ -119,16 +119,16 @@ export interface ObservationIndex {
   search(requests: readonly SearchRequest[], deadline: Deadline): Promise<SearchResult[]>;
   /** The values behind statistics and trends. Requests of several kinds may be mixed. */
   measurements(requests: readonly MeasurementRequest[], deadline: Deadline): Promise<MeasurementAnswer[]>;
-  /** In no particular order. */
+  /** Returns each request's reports in no particular order. */
   reports(requests: readonly ReportRequest[], deadline: Deadline): Promise<IndexedReport[][]>;
   panels(selections: readonly Selection[], deadline: Deadline): Promise<Panel[][]>;
   /** The distinct labels of the selected Observations' codes. */
   labels(selection: WideSelection, deadline: Deadline): Promise<string[]>;
   /** Narrows down whom a worklist must look at. */
   screen(request: ScreeningRequest, deadline: Deadline): Promise<Screened[]>;
-  /** The key of every catalog entry that some Observation has, without a scan. */
+  /** Returns the key of every catalog entry that some Observation has, without scanning the Observations. */
   catalog(deadline: Deadline): Promise<string[]>;
 }
 
-/** Thrown by an index; the service, which knows the limit's name, reports it. */
+/** An index throws this, and the service reports it, since only the service knows the limit's name. */
 export class TooManyHits extends Error {}

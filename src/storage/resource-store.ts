@@ -9,9 +9,9 @@ export interface ResourceRecord extends ResourceKey {
   readonly version: number;
   /** Microseconds since 1970, rising with each write of one process. */
   readonly saved: number;
-  /** An Observation's subject. Otherwise, and where it has none, `''`. */
+  /** An Observation's subject. It is `''` for other resources, and for an Observation without one. */
   readonly subject: string;
-  /** Null once it is deleted. */
+  /** Null once the resource is deleted. */
   readonly json: string | null;
   /** For a copy from a followed server: which of that server's versions it is. Storage keeps the text as given. */
   readonly sourceVersion?: string;
@@ -21,7 +21,7 @@ export interface ResourceRecord extends ResourceKey {
 export interface Change {
   readonly record: ResourceRecord;
   readonly keys: readonly string[];
-  /** For an Observation that is not deleted. */
+  /** Present only for an Observation that is not deleted. */
   readonly entry?: IndexEntry;
 }
 
@@ -35,7 +35,7 @@ export interface Lookup {
   readonly limit?: number;
 }
 
-/** Without a type it finds resources of any, by keys that do not begin with one. */
+/** A listing without a type finds resources of any type, by keys that do not begin with a type. */
 export type Listing = Pick<Lookup, 'clauses' | 'afterId'> & { readonly type?: string };
 
 /** What a listing spends of the request's budget for each resource, besides the text of its id. */
@@ -54,9 +54,9 @@ export function guardHolds({ found }: Guard, foundNow: Versions): boolean {
   return foundNow.length === versions.size && foundNow.every(({ id, version }) => versions.get(id) === version);
 }
 
-/** What ties records and codes together. Every query of results depends on it, and it is nearly always as it was. */
+/** The merges and the terminology's stamp. Every query of results depends on them, and they rarely change. */
 export interface Relations {
-  /** The subjects that it was read for. */
+  /** The subjects whose merges were read. */
   readonly subjects: readonly string[];
   /** The Patients that state a merge of any of those subjects. */
   readonly merging: readonly ResourceRecord[];
@@ -64,23 +64,29 @@ export interface Relations {
   readonly stamp: string;
 }
 
-/** The truth. A write resolves only once it is durable, and from then on the index answers for it or fails. */
+/** The source of truth. A write resolves once it is durable, and from then on index queries reflect it or fail. */
 export interface ResourceStore {
-  /** In the order of `keys`. */
+  /** Returns the records in the order of `keys`. */
   read(keys: readonly ResourceKey[], deadline: Deadline): Promise<(ResourceRecord | undefined)[]>;
-  /** Leaves out what is deleted. */
+  /** Leaves out deleted resources. */
   find(lookup: Lookup, deadline: Deadline): Promise<ResourceRecord[]>;
-  /** Names all that the clauses find, in any order. It is one pass over their keys, where `find` makes one for each page. */
+  /** Returns the keys of all matches, in any order. It reads the lookup keys once; `find` does so for each page. */
   list(listing: Listing, deadline: Deadline): Promise<ResourceKey[]>;
-  /** In one round trip. */
+  /** Reads the subjects' merges and the stamp in one round trip. */
   relations(subjects: readonly string[], deadline: Deadline): Promise<Relations>;
-  /** All or none, and serializable. False on a conflict. If there are guards, they must cover all that was read. */
+  /**
+   * Stores all the changes or none, serializably, and returns false on a conflict. If there are guards, they must cover
+   * everything that was read.
+   */
   commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean>;
   /** For bulk loads: each change stands alone, and is false on a conflict. */
   commitEach(changes: readonly Change[]): Promise<boolean[]>;
-  /** Where the engine allows it, clears its files of all that was deleted, and of these subjects' names on those records. */
+  /** Erases deleted resources from the engine's files, and these subjects from deleted records, if the engine can. */
   purge?(subjects: readonly string[]): Promise<void>;
-  /** The JSON text of all that is not deleted, in batches. Definitions come as they were saved, since the last wins. */
+  /**
+   * Yields the JSON text of every resource that is not deleted, in batches. Definitions come in the order in which they
+   * were saved, since the last one wins.
+   */
   scan(): AsyncIterable<readonly string[]>;
 }
 

@@ -1,12 +1,12 @@
 // A server's URL may hold a password, even an unescaped one that a driver takes for something else.
 
-/** The hosts and ports alone. */
+/** Returns only the URL's hosts and ports. */
 export function hostsOf(url: string): string {
   const afterCredentials = url.slice(url.lastIndexOf('@') + 1);
   return afterCredentials.replace(/^[\w+]+:\/\//, '').replace(/[/?#].*/s, '');
 }
 
-/** A driver's message without any part of the URL's passwords. */
+/** Removes the URL's passwords, and their pieces, from a driver's message. */
 export function withoutPasswords(message: string, url: string): string {
   const passwords = [
     /^(?:[\w+]+:\/\/)?[^:]*:(.*)@/s.exec(url)?.[1],

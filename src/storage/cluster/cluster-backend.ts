@@ -10,7 +10,7 @@ import { prepareCluster } from './prepare.ts';
 import { problemsOf } from './problems.ts';
 import { rebuildIndex } from './rebuild.ts';
 
-/** Resources in MongoDB, the index in Elasticsearch. Any number of processes may share them. */
+/** Opens the backend with resources in MongoDB and the index in Elasticsearch. Any number of processes may share it. */
 export async function openCluster(settings: ClusterSettings, warn: Warn): Promise<Backend> {
   const elasticsearch = new Elasticsearch(settings);
   const mongodb = await Mongodb.connect(settings.mongodbUrl, warn, settings.mongodbTrustMs).catch(

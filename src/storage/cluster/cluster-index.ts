@@ -12,9 +12,9 @@ import type { IndexSync } from './index-sync.ts';
 
 type Selected = Selection | WideSelection;
 
-/** Elasticsearch's answers, with every write that was acknowledged before the question. */
+/** An index that answers from Elasticsearch, and reflects every write that was acknowledged before the query. */
 export function clusterIndex({ mongodb, elasticsearch }: Servers, sync: IndexSync): ObservationIndex {
-  // A search can lose its shard to a rebuild or to a node that leaves, and the next finds the new one.
+  // A search can fail when a rebuild or a departing node takes its shard away. A retry finds the new shard.
   const persistently = <T>(work: () => Promise<T>, deadline: Deadline): Promise<T> =>
     elasticsearch.persistently(work, deadline);
   /** Asks only once the index has caught up with the subjects concerned. */

@@ -20,14 +20,14 @@ type BucketLists = readonly (readonly IndexBucket[])[];
 export interface LastNSteps {
   readonly mongodb: Mongodb;
   search(requests: readonly LastNRequest[]): Promise<BucketLists>;
-  /** Indexes what these subjects have marked. */
+  /** Indexes the marked Observations of these subjects. */
   catchUp(subjects: readonly string[]): Promise<void>;
   onRelations?(relations: Relations): void;
 }
 
-/** A search that takes longer has its marks read beside it, so that they are still read within the grace time. */
+/** After this long, the marks are read without waiting for the search, so that the read is within the grace time. */
 const QUICK_SEARCH_MS = GRACE_MS / 4;
-/** The service loads a larger answer itself, once it has checked its size. */
+/** The most resources and definitions to read with the marks. The service loads more itself, after a size check. */
 const MOST_TO_READ_ALONG = 10_000;
 
 export async function freshLastN(
@@ -86,7 +86,9 @@ function wantedOf(requests: readonly LastNRequest[], found: BucketLists): Omit<W
     : { ids: [...ids], codings: [...codings] };
 }
 
-/** Under each subject that it has had, since the index may still have it there. */
+/**
+ * Lists each marked Observation under every subject it has had, since the index may still have it under a former one.
+ */
 function markedBySubject({ marked }: LastNDocuments): Map<string, Indexable[]> {
   const failures: Failures = new Map();
   const bySubject = new Map<string, Indexable[]>();
@@ -101,7 +103,7 @@ function without(marked: readonly Indexable[], request: LastNRequest): LastNRequ
   return { ...request, condition: allOf([request.condition, not(oneOf('id', ids))]) };
 }
 
-/** Gives the buckets what has been read for them already. The service loads the rest. */
+/** Attaches the records and definitions that were already read to the buckets. The service loads the rest. */
 function finish(
   requests: readonly LastNRequest[],
   found: BucketLists,

@@ -8,7 +8,7 @@ export const GRACE_MS = 500;
 /** Leaves room for the clocks of two machines to run at different rates. */
 const TRUSTED_MS = 0.8 * GRACE_MS;
 
-/** Starts to measure. The function that it returns tells whether the grace time has surely not passed since. */
+/** Starts a timer, and returns a function that is true while the grace time has certainly not passed. */
 export function startGrace(): () => boolean {
   // The steady clock stands still while a machine is suspended, and the wall clock can be set back.
   const [steady, wall] = [performance.now(), Date.now()];

@@ -1,4 +1,4 @@
-// The steps that build a new index, for a reindex and for an upgrade. Each goes on when a node is lost.
+// The steps that build a new index, for a reindex and for an upgrade. Each step retries when a node is lost.
 
 import type { Elasticsearch } from '../elasticsearch/elasticsearch.ts';
 import { bulkIndex } from '../elasticsearch/writing/bulk.ts';
@@ -29,7 +29,7 @@ export async function createEmptyIndex(elasticsearch: Elasticsearch, storeId: st
   return index;
 }
 
-/** Indexes the Observations in the order of their ids, and tells of each page once Elasticsearch has it on disk. */
+/** Indexes the Observations in the order of their ids, and yields each page once Elasticsearch has it on disk. */
 export async function* fillIndex(servers: Servers, index: string, afterId?: string): AsyncIterable<IndexedPage> {
   const { mongodb, elasticsearch } = servers;
   for await (const documents of pagesOf(mongodb, idsOfType('Observation', afterId), INDEXABLE_FIELDS)) {
@@ -44,7 +44,7 @@ export async function* fillIndex(servers: Servers, index: string, afterId?: stri
   }
 }
 
-/** `isWanted` is asked last of all, since another process may have gone on to another index. */
+/** Points the alias at `index`. `isWanted` is asked just before, as another process may have started another index. */
 export function switchQueriesTo(
   elasticsearch: Elasticsearch,
   index: string,
@@ -59,7 +59,7 @@ export function switchQueriesTo(
   });
 }
 
-/** This also takes what a build that was killed left behind. */
+/** Deletes the store's indexes that are neither active nor being built, including any that a killed build left. */
 export function deleteUnusedIndices({ mongodb, elasticsearch }: Servers, storeId: string): Promise<void> {
   return elasticsearch.persistently(async () => {
     const all = await indicesNamed(elasticsearch, `${indexNameStart(elasticsearch, storeId)}*`);

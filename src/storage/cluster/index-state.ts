@@ -15,7 +15,7 @@ export interface IndexState extends IndexNames {
   readonly storeId: string;
 }
 
-/** What the names of all of one store's indexes begin with. */
+/** The prefix of the names of all of one store's indexes. */
 export function indexNameStart({ alias }: Elasticsearch, storeId: string): string {
   return `${alias}-${storeId}-`;
 }

@@ -14,9 +14,9 @@ import { MarkClearer } from './mark-clearer.ts';
  */
 const GATHER_MS = 500;
 const SWEEP_EVERY_MS = 1000;
-/** A younger mark is most likely in its own process's hands. */
+/** The sweep skips younger marks, since the process that wrote them is most likely still indexing them. */
 const ABANDONED_AFTER_MS = 5000;
-/** A bulk load waits while this many are queued. */
+/** A bulk load waits while this many Observations are queued. */
 const MOST_QUEUED = 5000;
 const MOST_IN_A_SWEEP = 5000;
 /** A query that would have to index more than this first is refused instead. */
@@ -24,10 +24,10 @@ const MOST_TO_CATCH_UP = 30_000;
 
 /**
  * Keeps Elasticsearch in step with MongoDB. A write is acknowledged once it is stored with its mark, and indexed soon
- * after. A query that cannot wait for that has what its subjects have marked indexed at once, whichever process wrote it.
+ * after. A query that cannot wait has its subjects' marked Observations indexed at once, whichever process wrote them.
  */
 export class IndexSync {
-  /** By id: the version to index, or undefined to read it from the store. */
+  /** Maps an id to the version to index, or to undefined if that must be read from the store. */
   private queued = new Map<string, Indexable | undefined>();
   /** The ids that the round under way took from the queue. */
   private taken: ReadonlyMap<string, unknown> = new Map();
@@ -47,11 +47,11 @@ export class IndexSync {
     this.clearer = new MarkClearer(servers.mongodb);
   }
 
-  /** Never rejects: what fails stays marked for a sweep. */
+  /** Queues stored changes for indexing. It never rejects: an Observation that fails stays marked for a sweep. */
   async stored(changes: readonly Change[]): Promise<void> {
     for (const { record, entry } of changes) {
       if (record.type !== 'Observation') continue;
-      // Only the store knows the former subjects of one that was there before.
+      // An updated Observation is read again from the store, which alone knows its former subjects.
       const { id, version, subject } = record;
       this.queued.set(
         id,
@@ -67,7 +67,7 @@ export class IndexSync {
     }
   }
 
-  /** Resolves once the index has every write to these subjects, or to any, that was acknowledged before the call. */
+  /** Resolves once the index has every write acknowledged so far to these subjects, or to all if undefined. */
   async catchUp(subjects: readonly string[] | undefined, deadline: Deadline): Promise<void> {
     const marks = await readMarks(this.servers.mongodb, subjects, MOST_TO_CATCH_UP + 1, deadline);
     const ids = marks.filter((mark) => !this.clearer.has(mark)).map(({ id }) => id);
@@ -92,7 +92,7 @@ export class IndexSync {
     await this.clearer.finish();
   }
 
-  /** The round that takes all that is queued by the time the one before it ends. */
+  /** Schedules the next round, which indexes everything that is queued by the time the current round ends. */
   private flush(): Promise<Failures> {
     clearTimeout(this.gathering);
     this.gathering = undefined;
@@ -133,22 +133,22 @@ export class IndexSync {
       });
   }
 
-  /** Takes up what a crash or an outage left marked. */
+  /** Indexes the Observations that a crash or an outage left marked. */
   private async sweep(): Promise<void> {
     while (!this.closed) {
       const marks = await readMarksBefore(this.servers.mongodb, Date.now() - ABANDONED_AFTER_MS, MOST_IN_A_SWEEP);
-      // A bulk load on a slow cluster can hold its own for that long.
+      // Skips what this process is handling itself, since a bulk load on a slow cluster can keep marks that long.
       const left = marks
         .filter((mark) => !this.queued.has(mark.id) && !this.taken.has(mark.id) && !this.clearer.has(mark))
         .map(({ id }) => id);
       const failures = await this.round([], left);
       if (marks.length < MOST_IN_A_SWEEP || failures.size === left.length) return;
-      // Until then, the next look-up would find the same marks.
+      // Until the marks are cleared, the next look-up would find the same ones.
       await this.clearer.finish();
     }
   }
 
-  /** Once for each change of trouble, not once a second. */
+  /** Warns only when the trouble changes, so that the sweep does not repeat a warning every second. */
   private report(error: unknown): void {
     const trouble =
       error === undefined ? undefined : error instanceof LastnError ? error.message : 'Indexing failed unexpectedly.';

@@ -1,4 +1,4 @@
-// One round of indexing: from the store's documents to Elasticsearch, as far as the refresh that lets searches find them.
+// One round of indexing: it sends the store's documents to Elasticsearch, then refreshes so that searches find them.
 import { LastnError } from '../../fhir/errors.ts';
 import { chunksOf } from '../batches.ts';
 import { bulkIndex, type Indexable } from '../elasticsearch/writing/bulk.ts';
@@ -9,7 +9,7 @@ import type { Versioned } from '../mongodb/writing/mark-commands.ts';
 import { entryOfRecord } from '../resource-store.ts';
 import { readState, type Servers } from './index-state.ts';
 
-/** Why each Observation that could not be indexed was not, by its id. */
+/** Maps the id of each Observation that could not be indexed to the reason. */
 export type Failures = Map<string, unknown>;
 
 export interface Round {
@@ -37,8 +37,8 @@ export function indexablesOf(documents: readonly ResourceDocument[], failures: F
 }
 
 /**
- * Indexes versions that are at hand, and what is still marked of the `ids`. One that fails holds up no other. A mark
- * outlasts its indexing, so `isSearchable` tells which versions need no second bulk request and refresh.
+ * Indexes the versions in `atHand`, and those of `ids` that are still marked. One failure does not hold up the others.
+ * A mark stays for a while after indexing, so `isSearchable` tells which versions need not be indexed again.
  */
 export async function indexRound(
   servers: Servers,
@@ -51,7 +51,7 @@ export async function indexRound(
   const written = new Set<string>();
   const indexed: Versioned[] = [];
   const write = async (items: readonly Indexable[]): Promise<void> => {
-    // Read after the writes were stored: a rebuild that this does not show yet will find them by its own scan.
+    // The state is read after the writes were stored, so a rebuild that it does not show will find them by its scan.
     const { active, building } = await readState(mongodb);
     for (const index of building ? [active, building] : [active]) {
       written.add(index);

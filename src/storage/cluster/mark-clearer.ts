@@ -5,13 +5,13 @@ import { GRACE_MS } from './grace.ts';
 
 /** Clears the marks of what this process has indexed, each once its grace time is over. */
 export class MarkClearer {
-  /** By id, the version that searches find though it may still be marked. */
+  /** Maps an id to the version that searches already find, though it may still be marked. */
   private readonly searchable = new Map<string, number>();
   private readonly underWay = new Set<Promise<void>>();
 
   constructor(private readonly mongodb: Mongodb) {}
 
-  /** Call it only after the refresh. */
+  /** Call this only after the refresh that makes these versions searchable. */
   add(indexed: readonly Versioned[]): void {
     if (indexed.length === 0) return;
     for (const { id, version } of indexed) this.searchable.set(id, version);
@@ -19,7 +19,7 @@ export class MarkClearer {
     this.underWay.add(clearing);
   }
 
-  /** Whether this version need not be indexed again, for all its mark. */
+  /** Whether this version is already searchable, and so need not be indexed again even if it is marked. */
   has({ id, version }: Versioned): boolean {
     return this.searchable.get(id) === version;
   }

@@ -8,9 +8,9 @@ import type { Indexable } from '../elasticsearch/writing/bulk.ts';
 import type { Hit, LastNRequest } from '../observation-index.ts';
 
 /**
- * Whether buckets from a search that may have seen any version of the marked Observations, or none, can be completed
- * with them. A hit that they outdate would leave a gap at the end of its bucket, and a total must not count one twice.
- * A search that was still running when the marks were read may even have counted a later version.
+ * Whether the marked Observations can be merged into buckets from a search that may have seen any version of them, or
+ * none. They cannot if a hit is outdated, since dropping it would leave the bucket short, or if a total might count one
+ * twice. A search that was still running when the marks were read may even have counted a later version.
  */
 export function canMerge(
   request: LastNRequest,
@@ -36,7 +36,7 @@ function mayCountUnseen({ label, hits, total, isOfOneSearch }: IndexBucket, { ve
   return hits.length < total && (!only || only.time < (hits.at(-1)?.time ?? Infinity));
 }
 
-/** Exact, as the newest N of a union lie within the newest N of its parts. */
+/** Adds the marked Observations to the buckets. This is exact: the newest N of a union are among those of its parts. */
 export function mergeMarked(
   request: LastNRequest,
   buckets: readonly IndexBucket[],

@@ -11,7 +11,7 @@ import { readState, type Servers } from './index-state.ts';
 const MONGODB_PROBE_MS = 2000;
 /** Long enough to give up a node that has just hung, and ask another. */
 const ELASTICSEARCH_PROBE_MS = 4000;
-/** One document can take this much. */
+/** With less free space than this, MongoDB may have no room for a single document. */
 const LEAST_FREE_BYTES = 16 * 2 ** 20;
 const FULL_DISK_BLOCK = 'index.blocks.read_only_allow_delete';
 
@@ -26,7 +26,7 @@ export async function problemsOf({ mongodb, elasticsearch }: Servers): Promise<s
 async function probeMongodb(mongodb: Mongodb, deadline: Deadline): Promise<void> {
   await readState(mongodb, deadline);
   const stats = await mongodb.run((options) => mongodb.database.command({ dbStats: 1, ...options }), deadline);
-  // Some hosted servers do not tell, and give no size or 0.
+  // Some hosted servers report no disk size, or a size of 0.
   if (stats.fsTotalSize > 0 && stats.fsTotalSize - stats.fsUsedSize < LEAST_FREE_BYTES) throw mongodbDiskFull();
 }
 

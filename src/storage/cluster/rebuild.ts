@@ -5,12 +5,12 @@ import { THE_STORE } from '../mongodb/state-document.ts';
 import { createEmptyIndex, deleteUnusedIndices, fillIndex, switchQueriesTo } from './index-build.ts';
 import { readState, type Servers } from './index-state.ts';
 
-/** Lets searches that began on the old index finish. One that takes longer is asked again. */
+/** The time that searches on the old index get to finish before it is deleted. A slower search is retried. */
 const SEARCHES_END_MS = 1000;
 
 /**
- * Fills a new index while the old one answers, then moves the alias. Every process writes to both meanwhile, and
- * versions settle who wins. Stopped at any point, it leaves a working index and can be run again.
+ * Fills a new index while the old one answers, then moves the alias. Meanwhile every process writes to both, and the
+ * higher version of a document wins. If stopped at any point, it leaves a working index and can be run again.
  */
 export async function rebuildIndex(servers: Servers, progress?: (done: number) => void): Promise<number> {
   const { mongodb, elasticsearch } = servers;
@@ -22,7 +22,7 @@ export async function rebuildIndex(servers: Servers, progress?: (done: number) =
   const building = await createEmptyIndex(elasticsearch, storeId);
   const $set = { 'indices.building': building };
   const replaced = (await mongodb.run(() => mongodb.state.findOneAndUpdate(THE_STORE, { $set })))?.indices?.building;
-  // A command that was repeated after an election finds its own work.
+  // A command that was repeated after an election returns this same index, which must not be deleted.
   if (replaced && replaced !== building) await elasticsearch.persistently(() => deleteIndex(elasticsearch, replaced));
 
   const isStillBuilding = async (): Promise<boolean> => (await readState(mongodb)).building === building;

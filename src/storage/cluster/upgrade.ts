@@ -1,5 +1,5 @@
-// From any older format. Every step may be repeated, or be taken by several processes at once. No process opens the
-// store before the last, so nothing is written meanwhile but by older processes, until they are shut out.
+// Upgrades a cluster from any older format. Every step may be repeated, or be taken by several processes at once. No
+// process opens the store before the last step, so only older processes write meanwhile, until they are shut out.
 import { setTimeout } from 'node:timers/promises';
 import type { Filter, UpdateFilter } from 'mongodb';
 import type { Warn } from '../backend.ts';
@@ -13,13 +13,13 @@ import { createEmptyIndex, deleteUnusedIndices, fillIndex, switchQueriesTo } fro
 import { indexNameStart, readStateDocument, type Servers } from './index-state.ts';
 
 const REPORT_EVERY_MS = 5000;
-/** An upgrade that stands still for this long has most likely been stopped. If not, two processes do it. */
+/** An upgrade without progress for this long has most likely stopped, and is taken over. At worst, two run at once. */
 const TAKE_OVER_AFTER_MS = 3000;
 const LOOK_EVERY_MS = 200;
 
 const ONE_STEP = { 'upgrading.steps': 1 };
 
-/** Says how far it is, but not too often. */
+/** Reports the upgrade's progress, at most once in `REPORT_EVERY_MS`. */
 type Report = (progress: string) => void;
 
 /** Resolves once the store is wholly of the current format. */
@@ -55,7 +55,7 @@ export async function upgradeCluster(servers: Servers, warn: Warn): Promise<void
       foundWriter: () =>
         warn(`${title}: an older lastn is still writing. Its writes are about to be refused; stop it.`),
     });
-    // Only now, so that an older follower never writes resources while its saved progress is hidden from it.
+    // This follows the resources, so that an older follower never writes them while its saved progress is hidden.
     await convertKeyValues(mongodb);
     // An older process that was upgrading or reindexing may have made its indexes again meanwhile.
     await endOlderQueries(mongodb);
@@ -109,7 +109,7 @@ async function buildIndex(servers: Servers, report: Report, warn: Warn): Promise
       indicesNamed(elasticsearch, `${indexNameStart(elasticsearch, storeId)}*`),
     );
     if (!index || !own.includes(index)) {
-      // What was indexed went with its index, so this starts again from the first Observation.
+      // The index does not exist, so a new one is filled from the first Observation.
       const fresh = { steps: upgrading.steps + 1, index: await createEmptyIndex(elasticsearch, storeId) };
       await advance(mongodb, { $set: { upgrading: fresh } }, sameIndex);
       continue;
@@ -125,7 +125,7 @@ async function buildIndex(servers: Servers, report: Report, warn: Warn): Promise
       report(`${done} ${indexedThrough ? 'more ' : ''}Observations indexed`);
     }
     if (await switchQueriesTo(elasticsearch, index, isWanted)) {
-      // The fields of format 1 stay, and name an index that is gone. Its processes can then clear no mark.
+      // The fields of format 1 stay, and name an index that is gone, so processes of that format can clear no mark.
       await advance(
         mongodb,
         { $set: { indices: { active: index, created: true } }, $unset: { upgrading: '' } },
@@ -135,7 +135,7 @@ async function buildIndex(servers: Servers, report: Report, warn: Warn): Promise
   }
 }
 
-/** With a mark, the queries of their subjects fail and name them, where they would otherwise leave them out. */
+/** Marks unreadable Observations, so that queries of their subjects fail and name them instead of leaving them out. */
 async function markUnreadable(mongodb: Mongodb, ids: readonly string[], warn: Warn): Promise<void> {
   if (ids.length === 0) return;
   const filter = { _id: { $in: ids.map((id) => `Observation/${id}`) } };

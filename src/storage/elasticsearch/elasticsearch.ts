@@ -8,7 +8,7 @@ import { hostsOf } from '../server-url.ts';
 import { explain, NodeFailure, reportedFailure } from './errors.ts';
 import { type Node, Nodes, type NodeTrouble, PROBE_TIMEOUT_MS } from './nodes.ts';
 
-/** For work that no request is waiting on. It outlasts the half minute that a cluster takes to drop a hung node. */
+/** The timeout of work that no request waits on. It outlasts the 30 seconds a cluster takes to drop a hung node. */
 const BACKGROUND_TIMEOUT_MS = 90_000;
 const RETRY_AFTER_MS = 100;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
@@ -26,7 +26,7 @@ class ChosenNodePool extends BaseConnectionPool {
   }
 }
 
-/** The connection to Elasticsearch. It carries requests past a node that hangs or leaves. */
+/** The connection to Elasticsearch. It moves requests to another node when one hangs or leaves. */
 export class Elasticsearch {
   readonly client: Client;
   /** The name that queries use. It moves from one index to the next, and no process of another format knows it. */
@@ -65,8 +65,8 @@ export class Elasticsearch {
   }
 
   /**
-   * Calls `work` again on another node if the first hangs or is gone, so `work` must be safe to repeat. It passes its
-   * options to the client. At the deadline this hangs up, and Elasticsearch cancels the search.
+   * Calls `work` again on another node if the first hangs or is gone, so `work` must be safe to repeat. `work` must
+   * pass its options to the client. At the deadline the request is aborted, and Elasticsearch cancels the search.
    */
   async run<T>(work: (options: RequestOptions) => Promise<T>, deadline = Deadline.NONE): Promise<T> {
     const end = performance.now() + (deadline.remaining() ?? BACKGROUND_TIMEOUT_MS);
@@ -88,8 +88,8 @@ export class Elasticsearch {
   }
 
   /**
-   * Repeats work of several steps that a node's leaving or joining has spoiled, such as a search that lost a shard.
-   * A single node has no other to turn to, and gets one more try.
+   * Repeats work of several steps that failed because a node left or joined, such as a search that lost a shard. With a
+   * single node there is no other to turn to, so the work gets only one more try.
    */
   async persistently<T>(work: () => Promise<T>, deadline = Deadline.NONE): Promise<T> {
     const end = performance.now() + (deadline.remaining() ?? BACKGROUND_TIMEOUT_MS);
@@ -112,7 +112,7 @@ export class Elasticsearch {
     return reportedFailure(error, this.alias);
   }
 
-  /** Elasticsearch answers 200 with whatever the shards that did reply had. */
+  /** Throws on a partial reply. Elasticsearch answers 200 even if some shards did not reply. */
   checkWhole({ timed_out, _shards }: { timed_out?: boolean; _shards: estypes.ShardStatistics }): void {
     if (timed_out) throw new NodeFailure('a search timed out in part');
     this.checkShards(_shards, _shards.total - _shards.successful);
@@ -145,7 +145,7 @@ export class Elasticsearch {
   }
 
   private async membersOf({ number }: Node): Promise<number | NodeTrouble> {
-    // The health of no index at all is red only on a node that has no master.
+    // The pattern matches no index, so its health is red only on a node that has no master.
     const index = `${this.alias}-none*`;
     const signal = AbortSignal.timeout(PROBE_TIMEOUT_MS);
     const health = (local: boolean): Promise<estypes.ClusterHealthResponse> =>
@@ -156,7 +156,7 @@ export class Elasticsearch {
       if (own.status === 'red') return passing('its nodes have elected no master');
       // The node passes this request on to its master, which it cannot do while it is cut off.
       const { number_of_nodes: members } = await health(false);
-      // A node that was dropped unawares still counts itself as a member, and the master does not.
+      // A node that was dropped without noticing still counts itself as a member, while the master does not.
       return own.number_of_nodes > members ? passing('a node has not rejoined its cluster') : members;
     } catch (error) {
       if (signal.aborted) return passing('it does not answer');

@@ -1,4 +1,4 @@
-// What Elasticsearch's failures become for our callers.
+// Turns Elasticsearch's failures into our own errors.
 import { errors, type estypes } from '@elastic/elasticsearch';
 import { LastnError } from '../../fhir/errors.ts';
 import { indexMissing } from '../format.ts';
@@ -53,7 +53,7 @@ export function explain(error: errors.ElasticsearchClientError, urls: readonly s
       'Check the user and password in LASTN_ELASTICSEARCH_URL, or LASTN_ELASTICSEARCH_API_KEY, and its privileges.';
     return new LastnError('setup', `Elasticsearch refuses access (HTTP ${status}). ${advice}`);
   }
-  // Only a wait for the shards of a new index ends so.
+  // Only a wait for the shards of a new index ends with this status.
   if (status === 408 && error.body?.unassigned_shards > 0) {
     const cause = 'Most often its disk is full, past the high watermark; _cluster/allocation/explain tells';
     return unavailable(`no node takes the shards of the new index. ${cause}`);

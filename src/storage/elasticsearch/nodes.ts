@@ -4,8 +4,8 @@ import { setTimeout } from 'node:timers/promises';
 const PROBE_EVERY_MS = 500;
 export const PROBE_TIMEOUT_MS = 2000;
 /**
- * A node that hangs or is cut off is dropped by its cluster, after 30 seconds by default. It does not know that at
- * first, and answers from shards that have missed writes. So a node is only asked this soon after it was seen well.
+ * A node is asked only for this long after a good probe. A cluster drops a node that hangs or is cut off, after 30
+ * seconds by default. The node does not know that at first, and answers from shards that have missed writes.
  */
 const TRUSTED_FOR_MS = 3000;
 /** With fewer nodes, no master can be elected while the old one is cut off. */
@@ -18,7 +18,7 @@ export interface NodeTrouble {
 }
 
 export interface Node {
-  /** Its position among the URLs. */
+  /** The node's position among the URLs. */
   readonly number: number;
   readonly requests: Set<AbortController>;
   /** How many nodes its master counted at the last good probe, and until when that probe holds. */
@@ -28,12 +28,15 @@ export interface Node {
 }
 
 export interface Prober {
-  /** How many nodes the master of this node counts, if it reaches one and agrees with it. Fails within `PROBE_TIMEOUT_MS`. */
+  /**
+   * Returns how many nodes this node's master counts, or the trouble if the node reaches no master or disagrees with
+   * it. It gives up within `PROBE_TIMEOUT_MS`.
+   */
   members(node: Node): Promise<number | NodeTrouble>;
   troubleOf(cause: string): NodeTrouble;
 }
 
-/** Probes several nodes by the clock, so that recovery takes no traffic. A single node is simply always asked. */
+/** Probes the nodes on a timer, so that a node's recovery is noticed without traffic. A lone node is always asked. */
 export class Nodes {
   private readonly all: readonly Node[];
   private closed = false;
@@ -63,7 +66,7 @@ export class Nodes {
     return trusted[this.turn++ % trusted.length];
   }
 
-  /** Why no node can be asked, preferring what may pass. Undefined while a probe that could succeed is under way. */
+  /** Says why no node can be asked, preferring passing trouble. Undefined while a node is trusted or awaits a probe. */
   get trouble(): NodeTrouble | undefined {
     if (this.all.some(isUnknown) || this.trusted().length > 0) return undefined;
     if (this.all.some(isWell)) return this.prober.troubleOf('most of its nodes do not answer, or reach no master');
@@ -71,7 +74,7 @@ export class Nodes {
     return troubles.find((each) => each?.mayPass) ?? troubles[0];
   }
 
-  /** Takes a node out until a probe finds it well. What it is working on moves to another, if there is one. */
+  /** Stops using a node until a probe finds it well. Its running requests move to another node, if one is trusted. */
   distrust(node: Node, trouble: NodeTrouble): void {
     if (!this.several) return;
     node.wellUntil = 0;
@@ -85,8 +88,8 @@ export class Nodes {
   }
 
   /**
-   * A master that is cut off, or wakes from a hang, finds nothing wrong with itself, so the others must bear it out.
-   * Once they have replaced it they count fewer members than it does. Until then they reach no master.
+   * A master that is cut off, or wakes from a hang, finds nothing wrong with itself, so other nodes must confirm it.
+   * Once they have replaced it, they count fewer members than it does. Until then they reach no master.
    */
   private trusted(): readonly Node[] {
     if (!this.several) return this.all;
@@ -112,7 +115,7 @@ function isWell({ wellUntil }: Node): boolean {
   return performance.now() < wellUntil;
 }
 
-/** At the start, or after this process has stood still. */
+/** Whether the node has no recent probe, as at the start or after this process was paused. */
 function isUnknown(node: Node): boolean {
   return !isWell(node) && !node.trouble;
 }

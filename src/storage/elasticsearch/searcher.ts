@@ -5,7 +5,7 @@ import type { Elasticsearch } from './elasticsearch.ts';
 import { routingOf } from './writing/document.ts';
 
 export interface Search {
-  /** Only their shards are asked. Undefined asks them all. */
+  /** Only these subjects' shards are asked. With undefined, all shards are. */
   readonly subjects: readonly string[] | undefined;
   readonly body: estypes.MsearchMultisearchBody;
   /** How many hits or buckets its aggregations may return, if that can be many. */
@@ -30,7 +30,7 @@ export interface CompositeBucket {
 
 /** Takes the hits of one search, page by page. */
 export interface Collector<T> {
-  /** True once it needs no more. */
+  /** Returns true once the collector needs no more hits. */
   add(hits: readonly RawHit[]): boolean;
   readonly result: T;
 }
@@ -41,7 +41,7 @@ export interface Scan<T> extends Search {
   collector(): Collector<T>;
 }
 
-/** What is kept of a hit. The reply itself is dropped once it has been read. */
+/** The memory that is kept for each hit. The reply itself is dropped once it has been read. */
 const BYTES_PER_HIT = 96;
 const HITS_PER_PAGE = 5000;
 const BUCKETS_PER_PAGE = 2000;
@@ -62,7 +62,7 @@ const REPLY_PARTS = [
 const FILTER_PATH = REPLY_PARTS.join();
 const MULTI_FILTER_PATH = REPLY_PARTS.map((part) => `responses.${part}`).join();
 
-/** Gets whole answers from an engine that pages, cuts off and half fails by default. */
+/** Gets complete answers from Elasticsearch, which by default pages, truncates and returns partial results. */
 export class Searcher {
   constructor(
     private readonly elasticsearch: Elasticsearch,
@@ -70,8 +70,8 @@ export class Searcher {
   ) {}
 
   /**
-   * One round trip, unless the searches or their replies are very large. It fails unless every search succeeded on
-   * every shard. `seen` gets each reply as it comes, and may stop the rest by throwing.
+   * Runs the searches in one round trip, unless they or their replies are very large. It fails unless every search
+   * succeeded on every shard. `seen` gets each reply as it comes, and may stop the rest by throwing.
    */
   async all<Aggregations>(
     searches: readonly Search[],
@@ -200,7 +200,7 @@ function* requestsOf(searches: readonly Search[]): Iterable<string[]> {
   if (lines.length > 0) yield lines;
 }
 
-/** Asking for a field costs time at every hit, even where none has it. */
+/** Returns the requested fields that some match has. Each field costs time at every hit, even if no hit has it. */
 async function fieldsInUse(
   { query, docvalue_fields }: Search['body'],
   ask: (search: Search['body']) => Promise<estypes.SearchResponse>,

@@ -14,11 +14,11 @@ const LONGEST_SILENCE_MS = 15_000;
 /** Longer than an election takes. */
 const LONGEST_OPENING_MS = 30_000;
 const REOPEN_AFTER_MS = 500;
-/** A stream ends with its primary. Listeners hear of that only if the next ones fail too. */
+/** A stream ends when its primary changes, so listeners are told only after more failures in a row than this. */
 const MOST_QUIET_FAILURES = 2;
 const MOST_EVENTS_AT_ONCE = 1000;
 
-/** What `PIPELINE` leaves of an event. One that ends the stream, as when the database is dropped, has no key. */
+/** What `PIPELINE` leaves of an event. An event that ends the stream, as when the database is dropped, has no key. */
 interface WriteEvent {
   documentKey?: { _id: string };
   fullDocument?: Pick<ResourceDocument, 'subjects' | 'keys'>;
@@ -44,7 +44,7 @@ class CollectionDropped extends LastnError {
 
 /** One change stream for all the listeners of a process, open only while there are any. */
 export class ChangeStreamFeed {
-  /** Each is wrapped, so that a listener that is added twice has to be removed twice. */
+  /** Each listener is wrapped, so that one that is added twice has to be removed twice. */
   private readonly listeners = new Set<{ listener: ChangeListener }>();
   private following: { stop: AbortController; opened: Promise<void> } | undefined;
   private outage: Error | undefined;
@@ -83,7 +83,7 @@ export class ChangeStreamFeed {
     return { stop, opened: this.open(stop.signal).then((stream) => void this.follow(stream, stop.signal)) };
   }
 
-  /** The stream begins after every write that a query could have missed. */
+  /** Opens a stream that starts right after the writes that queries already see, so that no write is missed. */
   private async open(stopped: AbortSignal): Promise<Stream> {
     const startAtOperationTime = await this.mongodb.committedTime(new Deadline(LONGEST_OPENING_MS));
     stopped.throwIfAborted();

@@ -14,10 +14,10 @@ const FIXED = new Map<string, string | undefined>([
   ['maxstalenessseconds', undefined],
 ]);
 
-/** The URL may choose otherwise. With these, a member that has hung or come back is noticed within seconds. */
+/** Defaults that the URL may override. With them, a member that has hung or come back is noticed within seconds. */
 const TIMEOUTS = { serverSelectionTimeoutMS: 3000, heartbeatFrequencyMS: 2000, connectTimeoutMS: 10_000 };
 
-/** What to give the driver. It would let the URL's options override ours, so those are taken out of the URL. */
+/** Returns the driver's URL and options. Options in `FIXED` are taken out of the URL, or they would override ours. */
 export function clientOptions(url: string, warn: Warn): { url: string; options: MongoClientOptions } {
   const [address = '', query = ''] = url.split(/\?(.*)/s);
   const named = new Set<string>();

@@ -10,7 +10,9 @@ export interface ResourceDocument {
   version: number;
   saved: number;
   subject: string;
-  /** Text, since BSON would not keep `1.50` or a name with a dot. Null once it is deleted. Read it with `jsonOf`. */
+  /**
+   * Stored as text, since BSON would not keep `1.50` or a name with a dot. Null once deleted. Read it with `jsonOf`.
+   */
   json: string | Binary | null;
   sourceVersion?: string;
   keys?: readonly string[];
@@ -18,11 +20,11 @@ export interface ResourceDocument {
   catalog?: string;
   /** Every subject that an Observation has had, and so every shard that may hold a version of it. */
   subjects?: string[];
-  /** The `subjectHash` of each of those subjects. Marks are looked up by it. Existing stores fix its name. */
+  /** The `subjectHash` of each of those subjects, by which marks are looked up. Existing stores rely on this name. */
   slots?: number[];
   /** The mark: set by each write of an Observation, and cleared a grace time after searches first find that version. */
   pending?: true;
-  /** Only on the one document of `relations.ts`, which is no resource. */
+  /** Only the stamp's document has this field (see `relations.ts`). That document is not a resource. */
   stamp?: string;
 }
 
@@ -31,7 +33,7 @@ export const RECORD_FIELDS = { version: 1, saved: 1, subject: 1, json: 1, source
 /** The fields that an update must remove where the new version has none. */
 export const OPTIONAL_FIELDS = ['keys', 'catalog', 'sourceVersion'] as const;
 
-/** MongoDB takes 16 MiB. The rest is left for the other fields, and for the command around them. */
+/** MongoDB's limit is 16 MiB. The difference is left for the other fields, and for the command around them. */
 const MOST_BYTES = 15.5 * 2 ** 20;
 /** What BSON adds to each text in an array, at most. */
 const BYTES_AROUND_KEY = 16;

@@ -1,4 +1,4 @@
-// What the driver's errors mean, and what they become for our callers.
+// Classifies the driver's errors, and turns them into our own.
 import { MongoError, MongoNetworkError, MongoServerError, MongoServerSelectionError } from 'mongodb';
 import { LastnError } from '../../fhir/errors.ts';
 import { hostsOf, withoutPasswords } from '../server-url.ts';
@@ -53,7 +53,7 @@ function isUnreachable(error: unknown): boolean {
   return error instanceof MongoNetworkError || error instanceof MongoServerSelectionError;
 }
 
-/** The driver passes on a socket's own error from a write, and trips over it in a commit. */
+/** The driver passes on a socket's own error from a write. In a commit, that error makes it throw a TypeError. */
 function isLostConnection(error: unknown): boolean {
   if (error instanceof TypeError) return error.message.includes('hasErrorLabel');
   if (!(error instanceof Error)) return false;
@@ -73,7 +73,7 @@ export function diskFull(): LastnError {
   return new LastnError('storage-full', "MongoDB's disk is full, so writes are not saved. Free some space.");
 }
 
-/** An error that is not the driver's stays as it is. */
+/** Turns a driver's error into one of ours. Any other error is returned unchanged. */
 export function explain(thrown: unknown, url: string): unknown {
   const error = unwrap(thrown);
   if (isLostConnection(error)) return unavailable('the connection was lost');

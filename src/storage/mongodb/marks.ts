@@ -20,7 +20,7 @@ export const MARKS_INDEX = {
   partialFilterExpression: { pending: true },
 };
 
-/** What is marked of these subjects, past or present, or of any. */
+/** The filter for marked Observations that have or had one of these subjects, or for all marked ones if undefined. */
 export function markedOf(subjects?: readonly string[]): Filter<ResourceDocument> {
   if (!subjects) return { pending: true, subjects: { $exists: true } };
   return { pending: true, slots: { $in: subjects.map(subjectHash) }, subjects: { $in: [...subjects] } };

@@ -8,7 +8,7 @@ export const KEY_VALUES = 'key_values';
 
 interface KeyValueDocument {
   _id: string;
-  /** Format 2 named it `value`, by which its writes are refused. */
+  /** Format 2 named this field `value`. An upgraded store refuses that name, which shuts out older writers. */
   text: string;
 }
 

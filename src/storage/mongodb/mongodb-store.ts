@@ -39,13 +39,13 @@ type Records = (ResourceRecord | undefined)[];
 type Options = { maxTimeMS?: number; session?: ClientSession };
 
 export class MongodbStore implements ResourceStore {
-  /** Undefined where the resources turn out to be too large to share a command. */
+  /** Resolves to undefined if the resources turn out to be too large to share a command. */
   private readonly readShared: (ids: string[], deadline: Deadline) => Promise<Records | undefined>;
   private readonly writeShared: (change: Change, deadline: Deadline) => Promise<boolean>;
 
   constructor(
     private readonly mongodb: Mongodb,
-    /** Hears of each change once it is durable. A bulk load waits for it, and so keeps pace with the index. */
+    /** Is told of each change once it is durable. A bulk load waits for it, and so keeps pace with the index. */
     private readonly stored: (changes: readonly Change[]) => Promise<void>,
   ) {
     this.readShared = sharedCommand(mongodb, async (lists: string[][], options) => {
@@ -108,7 +108,7 @@ export class MongodbStore implements ResourceStore {
     const stamped = changes.filter(needsStamp);
     if (stamped.length === 0) return this.commitUnstamped(changes);
     const stored = new Map<Change, boolean | undefined>();
-    // Conflicts are rare, so one transaction mostly does for all.
+    // Conflicts are rare, so one transaction usually stores them all.
     const together = await this.commit(stamped, [], Deadline.NONE);
     for (const change of stamped) stored.set(change, together || (await this.commit([change], [], Deadline.NONE)));
     const rest = changes.filter((change) => !needsStamp(change));

@@ -19,10 +19,10 @@ import { FENCE, MARKS_INDEX } from './marks.ts';
 import { now, PrimaryWatch, type Term } from './primary.ts';
 import { type StateDocument, THE_STORE } from './state-document.ts';
 
-/** Searches name this index, so those of an older format fail without theirs, where they could misread the keys. */
+/** Searches name this index, and the name holds the format. An older process thus fails instead of misreading keys. */
 export const KEYS_INDEX = `by_lookup_key_${FORMAT_VERSION}`;
 
-/** Otherwise the building of an index waits for every member, even one that is down. */
+/** Without this option, an index build waits for every member, even one that is down. */
 export const BY_MAJORITY = { commitQuorum: 'majority' };
 
 /** An election takes about 12 seconds by MongoDB's defaults. After this long, none is coming. */
@@ -36,16 +36,16 @@ export interface CommandOptions {
 export interface Attempt {
   /** An earlier attempt was cut off, and may have taken effect. */
   readonly isRepeat: boolean;
-  /** Once it has ended, nobody waits for this attempt any more. */
+  /** Once the term has ended, nobody waits for this attempt any more. */
   readonly term: Pick<Term, 'ended'>;
 }
 
-/** The connection to MongoDB. It carries commands across a change of primary. */
+/** The connection to MongoDB. It repeats commands that a change of primary interrupts. */
 export class Mongodb {
   readonly database: Db;
   readonly resources: Collection<ResourceDocument>;
   readonly state: Collection<StateDocument>;
-  /** Conditional writes that could meet update one of these, which makes one of their transactions start again. */
+  /** Conditional writes that could conflict update the same lock, which makes one of their transactions start again. */
   readonly locks: Collection<{ _id: number; taken: number }>;
   private readonly watch: PrimaryWatch;
   private closed = false;
@@ -99,8 +99,8 @@ export class Mongodb {
   }
 
   /**
-   * Calls `work` until one primary has answered it, waiting out an election, so `work` must be safe to repeat. It
-   * passes its options to the driver, so that the server stops at the deadline too.
+   * Calls `work` until one primary has answered it, waiting out an election, so `work` must be safe to repeat. `work`
+   * must pass its options to the driver, so that the server stops at the deadline too.
    */
   async run<T>(work: (options: CommandOptions, attempt: Attempt) => Promise<T>, deadline = Deadline.NONE): Promise<T> {
     let isRepeat = false;
@@ -113,9 +113,9 @@ export class Mongodb {
           await deadline.race(this.confirm(term));
           continue;
         }
-        // Renewed early, so that no request waits for it. In an idle process the sweep comes by here every second.
+        // Renews the confirmation early, so that no request waits for it. In an idle process, the sweep triggers this.
         if (!term.wasConfirmed(called, trustMs / 3)) this.confirm(term).catch(() => {});
-        // Not the driver's `timeoutMS`: for a cursor, that tells the server nothing.
+        // The driver's `timeoutMS` will not do, because for a cursor it is not passed on to the server.
         const maxTimeMS = deadline.remaining();
         const answer = work(maxTimeMS === undefined ? {} : { maxTimeMS }, { isRepeat, term });
         isRepeat = true;
@@ -128,7 +128,7 @@ export class Mongodb {
     }
   }
 
-  /** For a step that cannot be repeated, such as the next batch of a cursor. It fails when the primary changes. */
+  /** Runs a step that cannot be repeated, such as a cursor's next batch. It fails when the primary changes. */
   async once<T>(work: () => Promise<T>, deadline: Deadline): Promise<T> {
     try {
       return await deadline.race(this.watch.term.bound(work()));
@@ -145,7 +145,7 @@ export class Mongodb {
     await this.state.findOne(THE_STORE, { readConcern: 'linearizable', maxTimeMS: LONGEST_ELECTION_MS });
   }
 
-  /** Reads see every write from before this time. */
+  /** Returns a cluster time such that reads see every write from before it. */
   async committedTime(deadline: Deadline): Promise<Timestamp> {
     const command = { find: this.state.collectionName, limit: 1, readConcern: { level: 'majority' } };
     const reply = await this.run((options) => this.database.command({ ...command, ...options }), deadline);
@@ -162,8 +162,8 @@ export class Mongodb {
   }
 
   /**
-   * Two kinds of primary give stale majority reads. A new one lacks the latest writes until a write of its own has
-   * reached a majority. One that is cut off may have been replaced without knowing it. Neither can be confirmed.
+   * Confirms the primary, which rules out two causes of stale majority reads. A new primary lacks the latest writes
+   * until a write of its own has reached a majority. One that is cut off may have been replaced without knowing it.
    */
   private confirm(term: Term): Promise<void> {
     return term.confirm(() => this.awaitMajority());

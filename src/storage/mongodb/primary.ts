@@ -9,7 +9,7 @@ export class PrimaryChanged extends Error {}
 /** A healthy replica set confirms its primary far sooner. */
 const SLOW_CONFIRMATION_MS = 1000;
 
-/** By two clocks, since the steady one stands still while a machine is suspended, and the wall clock can be set back. */
+/** A time by two clocks: the steady one stops while a machine is suspended, and the wall clock can be set back. */
 export interface Moment {
   readonly steady: number;
   readonly wall: number;
@@ -30,7 +30,7 @@ export class Term {
 
   constructor(readonly primary: string | undefined) {}
 
-  /** Whether a majority is known to have followed this primary since `moment`, or less than `milliseconds` before it. */
+  /** Whether a majority has confirmed this primary since `moment`, or less than `milliseconds` before it. */
   wasConfirmed(moment: Moment, milliseconds: number): boolean {
     if (!this.confirmed) return false;
     const { steady, wall } = this.confirmed;
@@ -58,7 +58,7 @@ export class Term {
     return done;
   }
 
-  /** Stops waiting when the term ends. A frozen primary would never answer, and the driver would not notice for long. */
+  /** Stops waiting when the term ends. A frozen primary never answers, and the driver is slow to notice that. */
   bound<T>(work: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.ended) reject(new PrimaryChanged());
@@ -73,7 +73,7 @@ export class Term {
   }
 }
 
-/** Follows what the driver's monitors learn of the replica set. Members tell them of an election at once. */
+/** Follows what the driver's monitors learn of the replica set. Members report an election to them at once. */
 export class PrimaryWatch {
   term = new Term(undefined);
   private members: readonly ServerDescription[] = [];

@@ -2,7 +2,7 @@
 export interface IndexNames {
   /** The index that answers queries. */
   active: string;
-  /** False until the first index exists. After that, a missing index is a fault and is never made anew, empty. */
+  /** False until the first index exists. After that, a missing index is a fault, and no empty one replaces it. */
   created: boolean;
   /** The index that `lastn reindex` is filling. Every write goes to it too. */
   building?: string;
@@ -14,7 +14,7 @@ export interface UpgradeState {
   steps: number;
   /** The index that is being filled. */
   index?: string;
-  /** The id of the last Observation that it has. */
+  /** The id of the last Observation in that index. */
   indexedThrough?: string;
 }
 
@@ -30,7 +30,7 @@ export interface StateDocument {
    */
   indices?: IndexNames;
   upgrading?: UpgradeState;
-  /** Where format 2 had `indices`. An upgrade to that format makes no step while this is set. */
+  /** Format 2 kept its index names here. An upgrade to format 2 makes no progress while this field is set. */
   index?: object;
 }
 

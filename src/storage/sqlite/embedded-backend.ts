@@ -16,7 +16,7 @@ import type { Commit } from './writing/writer.ts';
 
 const READER_THREADS = 3;
 
-/** Store and index in one SQLite file, which several processes may have open. */
+/** Opens the backend whose store and index are one SQLite file, which several processes may have open. */
 export async function openEmbedded({ directory, asItIs }: EmbeddedSettings, warn: Warn): Promise<Backend> {
   const file = join(resolve(directory), 'lastn.sqlite');
   const connection = await openFile(file, warn, asItIs);

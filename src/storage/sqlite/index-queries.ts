@@ -28,10 +28,10 @@ import { search } from './selecting/search.ts';
 import { type IndexReader, partsOf } from './selecting/selection-parts.ts';
 import { isSmall } from './threads/small-queries.ts';
 
-/** The service wraps, groups and sorts each hit and bucket. Elasticsearch's replies weigh that much by themselves. */
+/** The service copies each hit and bucket to wrap, group and sort it. Elasticsearch's larger replies need no factor. */
 const COPIES_IN_SERVICE = 3;
 
-/** Facts are searched for about a millisecond between looks at the clock. */
+/** Searching this many characters of facts takes about a millisecond. The deadline is then checked again. */
 const CHARACTERS_BETWEEN_CHECKS = 100_000;
 
 const PANELS = 'FROM observations o INDEXED BY panels_by_subject WHERE o.subject = ? AND o.members IS NOT NULL';
@@ -52,7 +52,7 @@ export class IndexQueries {
   constructor(private readonly connection: Connection) {
     this.texts = new Texts(connection);
     this.reading = this.readerFor(Deadline.NONE);
-    // Only a function can stop a statement that is running.
+    // Only an SQL function that throws can stop a running statement at the deadline.
     connection.database.function('in_time', () => {
       this.reading.deadline.check();
       return 1;
@@ -70,12 +70,12 @@ export class IndexQueries {
     );
   }
 
-  /** Answers all the inputs from one moment of the store. */
+  /** Answers all the inputs from one snapshot of the store. */
   run<Q extends QueryName>(query: Q, inputs: readonly QueryInput<Q>[], deadline: Deadline): QueryOutput<Q>[] {
     return this.inTransaction(deadline, () => this.answer(query, inputs));
   }
 
-  /** The same, but it answers nothing and returns undefined where the work would hold up this thread for long. */
+  /** Like `run`, but returns undefined without answering if the work would hold up this thread for long. */
   runIfSmall<Q extends QueryName>(
     query: Q,
     inputs: readonly QueryInput<Q>[],

@@ -8,7 +8,7 @@ const GET = 'SELECT value FROM key_values WHERE key = ?';
 // No UTF-8 text holds the byte FF, so this is above every key that starts with the bound value.
 const PREFIX_END = "? || x'ff'";
 
-/** For the writer's thread, within a transaction. */
+/** Call this on the writer's thread, within a transaction. */
 export function swapValue(connection: Connection, [key, expected, value]: Swap): boolean {
   if (connection.value(GET, key) !== expected) return false;
   if (value === undefined) connection.run('DELETE FROM key_values WHERE key = ?', key);
@@ -42,7 +42,7 @@ export class SqliteKeyValues implements KeyValueStore {
     deadline: Deadline,
   ): Promise<KeyValue[]> {
     deadline.check();
-    // One lower bound, so that a late page starts with a seek.
+    // The two lower bounds are joined by max(), so that a late page starts with a seek.
     const sql = `SELECT key, value FROM key_values
       WHERE key >= max(?, ?) AND key IS NOT ? AND key < ${PREFIX_END} ORDER BY key LIMIT ? + 0`;
     const values = [prefix, afterKey ?? '', afterKey ?? null, prefix, limit];

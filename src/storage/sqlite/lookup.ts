@@ -12,9 +12,9 @@ import { paidRecords } from './record-rows.ts';
 // U+FFFF is above every character of a key: see `prefixEnd`.
 const KEYS_WITH_PREFIX = `SELECT k.resource FROM json_each(?) p
   CROSS JOIN ${LOOKUP_KEYS} k ON k.text >= p.value AND k.text < p.value || char(65535)`;
-/** Reads every key with one of the prefixes. */
+/** Tests a resource by reading every key that has one of the prefixes. */
 const WITH_PREFIX = `r.key IN (${KEYS_WITH_PREFIX})`;
-/** Reads the keys of one resource. */
+/** Tests a resource by reading only its own keys. */
 const HAS_PREFIX = `EXISTS (${KEYS_WITH_PREFIX} WHERE k.resource = r.key)`;
 
 export function lookUp(

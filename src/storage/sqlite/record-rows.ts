@@ -18,8 +18,8 @@ type RecordRow = [
 ];
 
 /**
- * Reads the rows `r` of `records` that `from` selects. It pays for each as it comes, as a few thousand large resources
- * would not fit in memory. `position` is SQL for a record's place in the list, which may leave gaps.
+ * Reads the rows `r` of `records` that `from` selects, and charges the budget row by row, as a few thousand large
+ * resources would not fit in memory. `position` is SQL for a record's place in the list, which may leave gaps.
  */
 export function paidRecords(
   connection: Connection,
@@ -48,7 +48,9 @@ export function paidRecords(
   return records;
 }
 
-/** SQLite notices a bad page by its structure. The last page of a long text has none, and is read as it is. */
+/**
+ * SQLite detects a bad page by its structure. The last page of a long text has none, so damage there is checked here.
+ */
 export function checkText(json: string): string {
   if (!json.endsWith('}')) throw new StoreDamaged("a resource's text is overwritten");
   return json;

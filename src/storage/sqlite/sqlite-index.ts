@@ -54,7 +54,7 @@ export class SqliteIndex implements ObservationIndex {
     return (await this.run('labels', [selection], deadline)).flat();
   }
 
-  /** However few subjects it names, it looks at every kind in the store, so it never runs here. */
+  /** Always runs on a worker thread, since it looks at every kind in the store however few subjects it names. */
   async screen(request: ScreeningRequest, deadline: Deadline): Promise<Screened[]> {
     return (await this.readers.run<Screened[][]>({ query: 'screen', inputs: [request] }, deadline)).flat();
   }

@@ -10,7 +10,7 @@ import type { Threads } from './threads/threads.ts';
 import { purge } from './writing/purge.ts';
 import { type Commit, changeRowOf } from './writing/writer.ts';
 
-/** Read without letting other requests in. */
+/** How many keys are read before other requests get a turn. */
 const KEYS_AT_ONCE = 2000;
 
 const BY_ID = 'FROM json_each(?) k CROSS JOIN records r ON r.type = ? AND r.id = k.value';
@@ -61,7 +61,8 @@ export class SqliteStore implements ResourceStore {
 
   async commit(changes: readonly Change[], guards: readonly Guard[], deadline: Deadline): Promise<boolean> {
     const stored = await this.writer.run<boolean[]>({ changes: changes.map(changeRowOf), guards }, deadline);
-    // Writes that shared a transaction end together. Each takes a turn of the event loop, so a read waits for one, not all.
+    // Writes that shared a transaction finish together. Each resumes in its own turn of the event loop, so that a read
+    // waits for only one of them.
     this.lastTurn = this.lastTurn.then(() => setImmediate());
     await this.lastTurn;
     return stored.every(Boolean);
@@ -75,7 +76,7 @@ export class SqliteStore implements ResourceStore {
     return purge(this.connection, subjects).catch((error) => Promise.reject(explain(error)));
   }
 
-  /** From one moment of the store, on a connection of its own. */
+  /** Reads one snapshot of the store, on a connection of its own. */
   async *scan(): AsyncIterable<readonly string[]> {
     const connection = new Connection(this.connection.file);
     try {

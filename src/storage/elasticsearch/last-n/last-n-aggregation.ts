@@ -9,14 +9,14 @@ import { type Query, selectionQuery } from '../selecting/query.ts';
 export const MOST_TOP_HITS = 100;
 export const LABELS_AT_ONCE = 500;
 
-/** A bucket's hits need not each bring the label, which is its key. */
+/** Hits are fetched without their label, since that is their bucket's key. */
 export const HIT_FIELDS = onlyFields('id', 'version');
 
 /** A bucket in a form that more Observations can be added to. */
 export interface IndexBucket extends Pick<Bucket, 'hits' | 'oldest'> {
   readonly label: string;
   readonly total: number;
-  /** Its total and its hits are of one moment. Otherwise a write may have been indexed between the two. */
+  /** Whether the total and the hits come from one search. If not, a write may have been indexed between the two. */
   readonly isOfOneSearch?: boolean;
 }
 
@@ -37,10 +37,10 @@ export function searchOf({ subject, condition }: LastNRequest, body: Search['bod
   return { subjects, body: { query: selectionQuery({ subjects, condition }, ...more), ...body } };
 }
 
-/** It reads no more than `mostDocuments`, and then lacks the rest. */
+/** Builds the search for each label's newest hits. It stops after `mostDocuments`, and its reply is then partial. */
 export function newestByLabel(request: LastNRequest, mostDocuments: number | undefined, ...more: Query[]): Search {
   const size = Math.min(request.max + 1, MOST_TOP_HITS);
-  // By time alone: a second sort key makes `top_hits` ten times slower, so ties are ordered here instead.
+  // Sorts by time alone. A second sort key makes `top_hits` ten times slower, so `bucketsIn` orders the ties.
   const newest = { top_hits: { size, sort: [{ time: 'desc' as const }], ...HIT_FIELDS } };
   const labels = {
     // By default Elasticsearch would first number all the labels of the shard, and again after each refresh.
@@ -51,7 +51,7 @@ export function newestByLabel(request: LastNRequest, mostDocuments: number | und
   return { ...search, mostHits: Math.min(LABELS_AT_ONCE * size, mostDocuments ?? Infinity) };
 }
 
-/** Each bucket has the newest `max` hits and one more, if there is one, which shows whether the cut falls within a tie. */
+/** Each bucket has up to `max` + 1 hits, within `MOST_TOP_HITS`. The extra hit shows whether the cut is in a tie. */
 export function bucketsIn({ aggregations }: Reply<NewestByLabel>, subject: string): IndexBucket[] {
   return (aggregations?.labels.buckets ?? []).map(({ key, doc_count, newest, oldest }) => ({
     label: key,
@@ -66,7 +66,7 @@ export function isWhole({ aggregations, terminated_early }: Reply<ByLabel<unknow
   return !terminated_early && !aggregations?.labels.sum_other_doc_count;
 }
 
-/** From a search whose first sort key that is a number is the time. */
+/** Reads a hit. The search's first numeric sort key must be the time. */
 export function hitOf(raw: RawHit, subject: string, label: string): Hit {
   return {
     id: fieldOf(raw, 'id'),

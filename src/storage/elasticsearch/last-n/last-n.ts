@@ -16,7 +16,7 @@ const MOST_IN_A_SHORT_HISTORY = 4000;
 /** With a larger `max` the labels are counted first, which tells whether the answer would be too large. */
 const MOST_WITHOUT_COUNTING = 20;
 
-/** One round trip for a short history and three for a long one, and one more where a cut falls within a tie. */
+/** Takes one round trip for a short history and three for a long one, plus one if a cut falls within a tie. */
 export async function lastN(searcher: Searcher, requests: readonly LastNRequest[]): Promise<IndexBucket[][]> {
   const budget = new HitBudget(Math.min(...requests.map(({ mostHits }) => mostHits)));
   const short = await shortHistories(searcher, requests, budget);
@@ -33,7 +33,7 @@ async function shortHistories(
 ): Promise<Map<LastNRequest, IndexBucket[]>> {
   const found = new Map<LastNRequest, IndexBucket[]>();
   const tried = requests.filter(({ max }) => max <= MOST_WITHOUT_COUNTING);
-  // What a search found before it gave up is fetched and counted again, but already shows an answer to be too large.
+  // A search that gave up is repeated and counted later, but its partial hits can already prove the answer too large.
   const atLeast = budget.copy();
   await searcher.all<NewestByLabel>(
     tried.map((request) => newestByLabel(request, MOST_IN_A_SHORT_HISTORY)),

@@ -22,7 +22,7 @@ import {
   searchOf,
 } from './last-n-aggregation.ts';
 
-/** Aggregating this many Observations costs about as much as a search of their own for the newest. */
+/** Aggregating this many Observations costs about as much as a separate search for the newest of them. */
 const MOST_TO_AGGREGATE = 1500;
 const MOST_LABELS_IN_ONE_COUNT = 2000;
 
@@ -50,7 +50,7 @@ export async function longHistories(
   const longOnes = counts.flat().filter((count) => !isShort(count));
   const [aggregated, searched] = await Promise.all([aggregate(searcher, shortOnes), searchEach(searcher, longOnes)]);
 
-  // Writes since the count can have taken a code past what `top_hits` returns.
+  // Writes since the count may have given a label more Observations than `top_hits` returns.
   const isCutShort = ({ request, hits, total }: CountedBucket): boolean =>
     hits.length < Math.min(total, request.max + 1);
   const grown = await searchEach(searcher, aggregated.filter(isCutShort));
@@ -61,7 +61,7 @@ export async function longHistories(
   return found;
 }
 
-/** One search for each list of labels, which are of one request. */
+/** Runs one aggregation for each list. All the labels of a list belong to one request. */
 async function aggregate(searcher: Searcher, lists: readonly (readonly Count[])[]): Promise<CountedBucket[]> {
   const requestOf = (list: readonly Count[]): LastNRequest => (list[0] as Count).request;
   const replies = await searcher.all<NewestByLabel>(
@@ -77,7 +77,7 @@ async function aggregate(searcher: Searcher, lists: readonly (readonly Count[])[
     .flatMap((request, i) => bucketsIn(replies[i] ?? {}, request.subject).map((bucket) => ({ ...bucket, request })));
 }
 
-/** One search for each label. It is in the order of the index, and so stops as soon as it has its hits. */
+/** Runs one search for each label. It sorts as the index does, and so stops as soon as it has its hits. */
 async function searchEach(searcher: Searcher, counts: readonly Count[]): Promise<CountedBucket[]> {
   const newest = await searcher.scan(
     counts.map(({ request, label, total }) => ({
@@ -92,7 +92,7 @@ async function searchEach(searcher: Searcher, counts: readonly Count[]): Promise
   );
 }
 
-/** This is the only step whose cost follows the history, at a small part of what `top_hits` costs for a document. */
+/** The only step whose cost grows with the history. For each document it costs far less than `top_hits` does. */
 async function countByLabel(
   searcher: Searcher,
   requests: readonly LastNRequest[],
@@ -113,7 +113,7 @@ async function countByLabel(
     (aggregations?.labels.buckets ?? []).map(({ key, doc_count }) => ({ label: key, total: doc_count })),
   );
 
-  // `composite` is slower, but has pages.
+  // Requests with too many labels for `terms` are counted again with `composite`, which is slower but has pages.
   const wide = [...requests.entries()].filter(([i]) => replies[i]?.aggregations?.labels.sum_other_doc_count);
   const pages = await searcher.buckets(
     wide.map(([, request]) => searchOf(request, {})),

@@ -1,4 +1,4 @@
-// `top_hits` and a search's size cut where they are told to. Last N keeps all that tie with its last hit.
+// `top_hits` and a search's size can cut through a tie, but last N must keep all that tie with its last hit.
 
 import { addTo } from '../../../fhir/collections.ts';
 import { cutWithTies, newestFirst } from '../../../fhir/effective-time.ts';
@@ -9,11 +9,11 @@ import { either, oneOf } from '../selecting/clauses.ts';
 import type { HitBudget } from './last-n-aggregation.ts';
 import { hitOf, type IndexBucket, searchOf } from './last-n-aggregation.ts';
 
-/** Each is a clause of one query. */
+/** The most times in one query, where each time is a clause. */
 const TIMES_AT_ONCE = 200;
 const FIRST_PAGE = 2000;
 
-/** One more round trip for all the buckets whose tie may go on, which reads those ties and nothing else. */
+/** Cuts each bucket to `max` hits and their ties. Ties that may be incomplete are read in one more round trip. */
 export async function cutAfterTies(
   searcher: Searcher,
   requests: readonly LastNRequest[],
@@ -76,7 +76,7 @@ function tieScans(request: LastNRequest, buckets: readonly IndexBucket[], budget
   });
 }
 
-/** The first hits stay as they are, so that a write between the two searches cannot leave a hole. */
+/** Groups the tied hits that the buckets lack by label. Known hits stay, so a write between searches leaves no hole. */
 function unknownByLabel(buckets: readonly IndexBucket[], ties: readonly Hit[]): Map<string, Hit[]> {
   const byLabel = new Map<string, Hit[]>();
   if (ties.length === 0) return byLabel;

@@ -5,8 +5,8 @@ import type { IndexEntry } from '../../../fhir/index-entry.ts';
 import type { Measurement } from '../../../fhir/measurements.ts';
 
 /**
- * Without nested documents, only fields of their own keep a value with its series. Four such pairs hold nearly every
- * Observation. The values of the rest go into `more_values`, and are read rather than aggregated.
+ * Without nested documents, a value stays linked to its series only if the two have their own pair of fields. Four
+ * pairs suffice for nearly every Observation. Further values go into `more_values`, and are read, not aggregated.
  */
 export const FIELD_PAIRS = [0, 1, 2, 3].map((position) => ({
   series: `series_${position}`,
@@ -14,7 +14,7 @@ export const FIELD_PAIRS = [0, 1, 2, 3].map((position) => ({
 }));
 
 export const SERIES_FIELDS = [...FIELD_PAIRS.map(({ series }) => series), 'more_series'];
-/** All that `measurementsIn` reads. */
+/** The fields that `measurementsIn` reads. */
 export const VALUE_FIELDS = [...FIELD_PAIRS.flatMap(({ series, value }) => [series, value]), 'more_values'];
 
 export const MEASUREMENT_MAPPINGS: Record<string, estypes.MappingProperty> = {

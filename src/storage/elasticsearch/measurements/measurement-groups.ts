@@ -22,14 +22,14 @@ import { type Plan, type Stats, type TermsAggregation, totalsOf } from './measur
 
 type Aggregation = estypes.AggregationsAggregationContainer;
 
-/** Of one search. It is below `search.max_buckets`. */
+/** The most buckets that one search asks for. It is below `search.max_buckets`. */
 const MOST_BUCKETS = 60_000;
 
 /** What is computed for each group. */
 interface Calculation<Bucket, Result> {
   readonly groupsAtOnce: number;
   aggregations(valueField: string, groups: number): Record<string, Aggregation>;
-  /** Undefined where the engine's reply is not whole. */
+  /** Returns undefined if the engine's reply is incomplete. */
   read(bucket: Bucket): Result[] | undefined;
 }
 
@@ -37,7 +37,7 @@ interface Calculation<Bucket, Result> {
 interface Share {
   readonly filter: Query;
   readonly groups: number;
-  /** Undefined where there is one group. */
+  /** The aggregation that divides the values into groups, or undefined if there is only one group. */
   readonly dividing: Aggregation | undefined;
   groupOf(bucket: number, key: number): number;
 }
@@ -52,7 +52,7 @@ export function totalsPlan(request: MeasurementRequest<'totals'>): Plan<InGroup<
 
 export function countsPlan(request: MeasurementRequest<'counts'>): Plan<InGroup<ValueCounts>[] | undefined> {
   return planOf<{ values: TermsAggregation<{ key: number; doc_count: number }> }, ValueCounts>(request, {
-    // Few, so that each has room for many distinct values.
+    // A search has few groups, so that each has room for many distinct values.
     groupsAtOnce: 30,
     aggregations(field, groups) {
       const size = Math.floor(MOST_BUCKETS / groups);
@@ -130,13 +130,13 @@ function sharesOfSlices({ edges }: Slices, groupsAtOnce: number): Share[] {
   return shares;
 }
 
-/** One for each offset that the zone's clocks have had. */
+/** Returns one share for each UTC offset that the zone's clocks have had. */
 function sharesOfHours({ periods }: Hours): Share[] {
   const byOffset = new Map<number, Query[]>();
   for (const { from, to, offset } of periods) addTo(byOffset, offset, { range: { time: { gte: from, lt: to } } });
   return [...byOffset].map(([offset, should]) => ({
     filter: { bool: { should, minimum_should_match: 1 } },
-    // An offset that is no whole number of hours has one of its hours on both sides of midnight in UTC.
+    // If the offset is not a whole number of hours, midnight in UTC splits one local hour into two buckets.
     groups: 25,
     dividing: { histogram: { field: 'time_of_day', interval: HOUR, offset: -offset % HOUR, min_doc_count: 1 } },
     groupOf: (_, key) => (Math.round((key + offset) / HOUR) + 48) % 24,

@@ -15,7 +15,7 @@ export interface Stats {
   readonly sum: number | string;
 }
 
-/** The reply of a `terms` aggregation. It is whole only where it counts no other documents. */
+/** The reply of a `terms` aggregation. It is complete only if `sum_other_doc_count` is 0. */
 export interface TermsAggregation<Bucket> {
   readonly sum_other_doc_count: number;
   readonly buckets: readonly Bucket[];

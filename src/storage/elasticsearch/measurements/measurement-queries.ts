@@ -6,7 +6,7 @@ import { newestPlan, valuesScan } from './measurement-hits.ts';
 import type { Plan } from './measurement-plan.ts';
 import { summariesPlan } from './measurement-summaries.ts';
 
-/** All the aggregations share one round trip, and all the reading of values another beside it. */
+/** All the aggregations share one round trip. All the reads of values share another, which runs at the same time. */
 export async function measurements(
   searcher: Searcher,
   requests: readonly MeasurementRequest[],

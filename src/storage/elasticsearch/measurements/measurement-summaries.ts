@@ -4,7 +4,7 @@ import { selectionQuery } from '../selecting/query.ts';
 import { FIELD_PAIRS } from './measurement-fields.ts';
 import { type Plan, type Stats, type TermsAggregation, totalsOf } from './measurement-plan.ts';
 
-/** For each field of series, and in all within `search.max_buckets`. */
+/** The most buckets for each series field. All the fields together stay within `search.max_buckets`. */
 const MOST_SERIES = 10_000;
 
 type SeriesTerms = TermsAggregation<{ readonly key: string; readonly values?: Stats; readonly times: Stats }>;

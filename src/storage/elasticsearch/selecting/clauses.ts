@@ -6,10 +6,10 @@ import { chunksOf } from '../../batches.ts';
 export type Query = estypes.QueryDslQueryContainer;
 
 const NOTHING: Query = { match_none: {} };
-/** Below `index.max_terms_count`. */
+/** The most terms in one `terms` query. It is below `index.max_terms_count`. */
 const TERMS_AT_ONCE = 60_000;
 
-/** A longer text is in no document, and Lucene would refuse it. */
+/** Whether a text is short enough to be a term. No document holds a longer one, and Lucene would refuse it. */
 export function mayBeIndexed(text: string): boolean {
   return text.length <= LONGEST_TERM + SERIES_KEY_ALLOWANCE;
 }

@@ -11,7 +11,7 @@ export type FactTest = Extract<Leaf, { kind: 'fact' }>;
 /** Keeps a regular expression within `max_regex_length`, and quick to compile. */
 const WORDS_AT_ONCE = 50;
 
-/** A document with a fact that passes any of the tests matches one of the queries. Like tests share a query. */
+/** A document with a fact that passes any of the tests matches one of the queries. Similar tests share a query. */
 export function factQueries(tests: readonly FactTest[]): Query[] {
   const queries: Query[] = [];
   const keys: string[] = [];
@@ -45,7 +45,7 @@ function dateQuery(parts: readonly PartTest[]): Query {
   return { bool: { filter } };
 }
 
-/** For tests that fix how a fact starts. */
+/** Builds the query for tests that give the start of a fact: its first parts, the last of which may be a prefix. */
 function startQuery(field: string, parts: readonly PartTest[]): Query[] {
   const tests = parts.slice(0, parts.findLastIndex(({ kind }) => kind !== 'anything') + 1);
   const texts = tests.map((test, i) => {
@@ -63,7 +63,7 @@ function wordQuery(field: string, words: readonly string[]): Query {
   return { regexp: { facts: { value, flags: 'NONE', max_determinized_states: 1_000_000 } } };
 }
 
-/** Between quotation marks, every other character stands for itself. */
+/** Quotes a text for a Lucene regular expression. Between quotation marks, every other character is literal. */
 function literal(text: string): string {
   return `"${text.replaceAll('"', '"\\""')}"`;
 }

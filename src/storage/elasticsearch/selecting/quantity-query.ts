@@ -4,22 +4,22 @@ import { compareText } from '../../../fhir/text.ts';
 import { addressOf, keyOf } from '../writing/fact-fields.ts';
 import type { Query } from './clauses.ts';
 
-/** Keys with numbers, both included. */
+/** Each end is a key followed by a number. Both ends are included. */
 interface Range {
   gte: string;
   lte: string;
 }
 
-/** A stored interval passes when it lies within the range, or when it overlaps it. For one number, that is the same. */
+/** Whether a stored interval must lie within the range or only overlap it. For a single number the two are the same. */
 export interface QuantityRange extends Range {
   readonly relation: 'within' | 'intersects';
 }
 
 const EVERY_NUMBER = { from: sortable(-Infinity), to: sortable(Infinity) };
-/** A system, a code and a text. */
+/** Leaves open all three parts of a unit: its system, code and text. */
 const ANY_UNIT = [undefined, undefined, undefined];
 
-/** What a test of a quantity's parts comes to. Undefined where nothing can pass it. */
+/** Turns the tests of a quantity's parts into a range. Returns undefined if nothing can pass them. */
 export function quantityRange(field: string, tests: readonly PartTest[]): QuantityRange | undefined {
   const given = tests.slice(0, -2).map((test) => (test.kind === 'is' ? test.text : undefined));
   const key = keyOf(field, tests.length > 0 ? given : ANY_UNIT);
@@ -60,7 +60,9 @@ function joined(sorted: readonly Range[]): Range[] {
   return ranges;
 }
 
-/** An interval may lie within the union of two ranges and within neither, so these are dropped but never joined. */
+/**
+ * Drops ranges that lie inside another. Ranges are not joined, as an interval may lie in their union but in neither.
+ */
 function outermost(sorted: readonly Range[]): Range[] {
   const ranges: Range[] = [];
   for (const range of sorted) if (range.lte > (ranges.at(-1)?.lte ?? '')) ranges.push(range);

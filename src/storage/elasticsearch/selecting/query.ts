@@ -16,7 +16,7 @@ const FIELDS = {
   series: SERIES_FIELDS,
 };
 
-/** The subjects of a ward share their filter, which is then translated once. */
+/** Caches translations, because the subjects of a request, such as a ward's patients, share one filter. */
 const translated = new WeakMap<Condition, Query>();
 
 /** The query for a selection. What is left of a deleted or moved Observation has no subject, and never matches. */
@@ -57,7 +57,10 @@ function isOpen({ system, code }: TokenTest): boolean {
   return system === undefined && code === undefined;
 }
 
-/** The gaps between the codes. Ruling out the codes would also rule out a concept that has another code beside one. */
+/**
+ * Matches any code but the given ones, by searching the gaps between them. Negating the codes instead would also rule
+ * out a concept that has both one of them and another code.
+ */
 function otherCodesQuery({ field, system, codes }: CodingsTest): Query {
   if (codes.length === 0) return oneOf('tokens', [termOf({ field, system })]);
   // `termPart` leaves no character as high as U+FFFF.

@@ -1,4 +1,4 @@
-// Which subjects have certain Observations: a bucket for each subject, with two maxima and no hits.
+// Finds the subjects that have certain Observations, with a bucket for each subject that holds two maxima and no hits.
 import type { estypes } from '@elastic/elasticsearch';
 import { NEVER, not } from '../../../fhir/search/condition.ts';
 import type { Screened, ScreeningRequest } from '../../observation-index.ts';

@@ -8,20 +8,20 @@ import { writeAliasOf } from './indices.ts';
 export interface Indexable {
   readonly id: string;
   readonly version: number;
-  /** Every subject it has had. */
+  /** Every subject that the Observation has had. */
   readonly subjects: readonly string[];
-  /** Undefined once it is deleted. */
+  /** Undefined once the Observation is deleted. */
   readonly entry: IndexEntry | undefined;
 }
 
-/** Well below `http.max_content_length`, whatever one Observation adds. */
+/** Keeps a request well below `http.max_content_length`, even after one more Observation is added. */
 const CHARACTERS_AT_ONCE = 6 * 2 ** 20;
 const SUPERSEDED = 409;
 
 /**
  * Elasticsearch forgets a delete after a minute, and a late write would then bring the document back. So a deleted
- * Observation is overwritten by an empty document, as is the copy on each former subject's shard. Two subjects can share
- * a shard, so the empty document gets a version just below the full one's.
+ * Observation is overwritten by an empty document, as is the copy on each former subject's shard. Two subjects can
+ * share a shard, so the empty document gets a version just below the full one's.
  */
 function* operationsOf({ id, version, subjects, entry }: Indexable): Iterable<string> {
   for (const subject of subjects) {
@@ -36,7 +36,7 @@ function* operationsOf({ id, version, subjects, entry }: Indexable): Iterable<st
   }
 }
 
-/** Returns why each Observation that failed did so: the reply is 200 even when all did. */
+/** Returns the error of each Observation that failed. Elasticsearch replies 200 even when all of them failed. */
 export async function bulkIndex(
   elasticsearch: Elasticsearch,
   index: string,

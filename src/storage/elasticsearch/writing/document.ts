@@ -10,7 +10,7 @@ const column = (type: 'keyword' | 'long'): estypes.MappingProperty => ({ type, i
 export const MAPPINGS: estypes.MappingTypeMapping = {
   dynamic: 'strict',
   _routing: { required: true },
-  // The store is the truth, and every answer comes from doc values.
+  // No source is kept, since MongoDB has the resources and every answer comes from doc values.
   _source: { enabled: false },
   properties: {
     subject: { type: 'keyword' },
@@ -34,7 +34,7 @@ export const MAPPINGS: estypes.MappingTypeMapping = {
 /** The order of the documents on disk. A search in this order stops as soon as it has its hits. */
 export const INDEX_ORDER = { subject: 'asc', label: 'asc', time: 'desc' } as const;
 
-/** A search lists routing values with commas, which a subject's URL may hold. */
+/** Escapes the subject, since a search separates routing values with commas and a subject's URL may hold one. */
 export function routingOf(subject: string): string {
   return encodeURIComponent(subject) || '-';
 }

@@ -24,18 +24,18 @@ const KEYED = new Map<string, { searches: Given[]; quantity: boolean }>([
   ['component-code-value-concept', { searches: both(codingAt(0), codingAt(2)), quantity: false }],
 ]);
 
-/** An Observation has at most one, so its two ends can be two fields. */
+/** An Observation has at most one date value, so its two ends can be stored in two fields. */
 export const DATE_FACT = 'value-date';
 export const DATE_FIELDS = ['value_start', 'value_end'] as const;
 
-/** Of a key, and of a `sortable` number: 64 bits. */
+/** The number of hexadecimal digits in a key, and in a `sortable` number. Each has 64 bits. */
 const DIGITS = 16;
 
 export const FACT_MAPPINGS: Record<string, estypes.MappingProperty> = {
   facts: { type: 'keyword', index: false },
-  // A key, followed by the number where it is a quantity's.
+  // Each term is a key. For a quantity, the number follows the key.
   keyed_values: { type: 'keyword', index: false },
-  // For `<5` and sampled data. IPv6 ranges are the only intervals with room for a key and a number.
+  // Holds intervals, such as `<5` and sampled data. Only IPv6 ranges have room for both a key and a number.
   keyed_intervals: { type: 'ip_range', doc_values: false },
   ...Object.fromEntries(DATE_FIELDS.map((field) => [field, { type: 'keyword', index: false }])),
 };
@@ -76,7 +76,7 @@ export function keyOf(field: string, parts: readonly (string | undefined)[]): st
   throw new Error(`The index has no key for a search that gives the parts [${given}] of ${field}.`);
 }
 
-/** From a fact, without its ends if it has any. */
+/** Returns all the keys of a fact. A quantity's fact must be passed without its low and high ends. */
 const keysOf: (fact: string) => string[] = memoize((fact) => {
   const [field = '', ...parts] = fact.split('\t');
   return [...new Set(KEYED.get(field)?.searches.map((given) => factKeyOf(field, given, parts)))];

@@ -6,14 +6,14 @@ import type { Elasticsearch } from '../elasticsearch.ts';
 import { INDEX_ORDER, MAPPINGS } from './document.ts';
 
 /**
- * Writes go through an alias, and require it. To a missing index they would create an empty one, which would then answer.
- * The alias names the format, so a process of an older format cannot write here, and its writes stay marked.
+ * Writes require this alias, because a write to a missing index would create an empty one, which would then answer. The
+ * alias names the format, so a process of an older format cannot write here, and its writes stay marked.
  */
 export function writeAliasOf(index: string): string {
   return `${index}-write-${FORMAT_VERSION}`;
 }
 
-/** Another process may be creating the same index. */
+/** Succeeds if the index already exists, since another process may be creating it too. */
 export async function createIndex(
   elasticsearch: Elasticsearch,
   index: string,
@@ -61,7 +61,7 @@ export async function indicesNamed(
   );
 }
 
-/** In one step, so that no query finds neither. With no index, it only removes the alias. */
+/** Moves the alias in one step, so that every query finds an index. Without `to`, it only removes the alias. */
 export async function moveAlias(
   elasticsearch: Elasticsearch,
   from: string | undefined,
@@ -85,6 +85,6 @@ export async function deleteIndex(elasticsearch: Elasticsearch, index: string): 
 export async function refresh(elasticsearch: Elasticsearch, indices: readonly string[]): Promise<void> {
   const request = { index: [...indices], ignore_unavailable: true };
   const { _shards } = await elasticsearch.run((options) => elasticsearch.client.indices.refresh(request, options));
-  // Its total counts replicas that have no node yet, so only failures tell.
+  // The total includes replicas that have no node yet, so only failures are checked.
   if (_shards) elasticsearch.checkShards(_shards);
 }

@@ -13,7 +13,7 @@ export function readCatalog(mongodb: Mongodb, deadline: Deadline): Promise<strin
       return (await resources.distinct('catalog', IN_CATALOG, options)) as string[];
     } catch (error) {
       if (!TOO_LARGE.includes(Number((error as { code?: unknown }).code))) throw error;
-      // Half as slow again, but of any size.
+      // An aggregation takes about half as long again, but its result may be of any size.
       const entries = resources.aggregate<{ _id: string }>(
         [{ $match: IN_CATALOG }, { $group: { _id: '$catalog' } }],
         options,

@@ -11,9 +11,9 @@ import { paidDocuments } from './pages.ts';
 import { RELATION_FIELDS, relationsOf, STAMP_ID } from './relations.ts';
 
 export interface Wanted {
-  /** Whose marked Observations and merges to read. */
+  /** The subjects whose marked Observations and merges are read. */
   readonly subjects: readonly string[];
-  /** The Observations to read in any case. */
+  /** The Observations to read whether or not they are marked. */
   readonly ids: readonly string[];
   /** The coding keys whose definitions to read. */
   readonly codings: readonly string[];
@@ -33,7 +33,7 @@ const MOST_MARKED_FOR_EACH_SUBJECT = 2;
 
 const projection = { ...RELATION_FIELDS, subjects: 1, pending: 1 };
 
-/** Undefined where too many are marked. */
+/** Returns undefined if too many Observations are marked. */
 export async function readLastNDocuments(
   mongodb: Mongodb,
   { subjects, ids, codings }: Wanted,

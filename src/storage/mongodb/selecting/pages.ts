@@ -8,7 +8,7 @@ import type { Mongodb } from '../mongodb.ts';
 
 const MOST_IN_A_PAGE = 2000;
 
-/** Both ends are left out. */
+/** Both ends are excluded. */
 export interface IdRange {
   readonly $gt: string;
   readonly $lt?: string;
@@ -63,7 +63,9 @@ function textsOf(documents: readonly ResourceDocument[]): AsyncIterable<string[]
   return inBatches(texts, (text) => text.length);
 }
 
-/** Pays for each batch as it comes. MongoDB keeps a batch to 16 MiB, while all of them might not fit in memory. */
+/**
+ * Reads a cursor and charges the budget batch by batch. A batch has at most 16 MiB, but all might not fit in memory.
+ */
 export async function paidDocuments(cursor: FindCursor<ResourceDocument>, budget: Budget): Promise<ResourceDocument[]> {
   const documents: ResourceDocument[] = [];
   try {

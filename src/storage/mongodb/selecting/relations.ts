@@ -1,4 +1,4 @@
-// The terminology's stamp lies among the resources, so that the command which reads those can read it too.
+// The terminology's stamp is stored among the resources, so that one command can read both.
 
 import { randomUUID } from 'node:crypto';
 import type { ClientSession } from 'mongodb';
@@ -34,7 +34,7 @@ export async function readRelations(
   return relationsOf(subjects, documents);
 }
 
-/** From the documents of a command that asked for `STAMP_ID`, and for the merge keys of these subjects. */
+/** Builds the relations from the reply of a command that asked for `STAMP_ID` and for these subjects' merge keys. */
 export function relationsOf(subjects: readonly string[], documents: readonly ResourceDocument[]): Relations {
   return {
     subjects,

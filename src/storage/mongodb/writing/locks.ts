@@ -7,10 +7,10 @@ import type { Change, Guard } from '../../resource-store.ts';
 
 /** Resources and identifiers share this many locks. A collision only costs a wait. */
 const LOCKS = 1024;
-/** Each lock is this many documents. A writer takes them all and a reader one, so readers seldom wait for each other. */
+/** Each lock is this many documents. A writer takes all and a reader one, so readers seldom wait for each other. */
 const SHARES = 4;
 
-/** The ids of the documents to write, in the one order that every transaction keeps. */
+/** Returns the ids of the lock documents to write, sorted so that every transaction takes them in the same order. */
 export function locksOf(changes: readonly Change[], guards: readonly Guard[]): number[] {
   if (guards.length === 0) return [];
   const read = new Set(

@@ -1,4 +1,4 @@
-// Reading and clearing marks. They are read as resources are: what a majority has, from a primary that has caught up.
+// Reads and clears marks. Like resources, marks are read with majority concern from a primary that has caught up.
 import type { Filter } from 'mongodb';
 import { addTo } from '../../../fhir/collections.ts';
 import { chunksOf } from '../../batches.ts';
@@ -15,7 +15,7 @@ export interface Versioned {
 
 const hint = MARKS_INDEX.name;
 
-/** Of these subjects, or of any. */
+/** Reads the marks of these subjects, or of all subjects if undefined. */
 export function readMarks(
   mongodb: Mongodb,
   subjects: readonly string[] | undefined,
@@ -25,7 +25,7 @@ export function readMarks(
   return read(mongodb, markedOf(subjects), limit, deadline);
 }
 
-/** Of what was saved before a time, in milliseconds since 1970. */
+/** Reads the marks of Observations that were saved before `time`, in milliseconds since 1970. */
 export function readMarksBefore(mongodb: Mongodb, time: number, limit: number): Promise<Versioned[]> {
   return read(mongodb, { ...markedOf(), saved: { $lt: time * 1000 } }, limit, Deadline.NONE);
 }
@@ -34,7 +34,9 @@ export function countMarks(mongodb: Mongodb, deadline: Deadline): Promise<number
   return mongodb.run((options) => mongodb.resources.countDocuments(markedOf(), { ...options, hint }), deadline);
 }
 
-/** A later version keeps its mark. It resolves once a majority has the change, since until then reads find the marks. */
+/**
+ * Clears these versions' marks; a later version keeps its own. It waits for a majority, as reads find them till then.
+ */
 export async function clearMarks(mongodb: Mongodb, indexed: readonly Versioned[]): Promise<void> {
   const byVersion = new Map<number, string[]>();
   for (const { id, version } of indexed) addTo(byVersion, version, `Observation/${id}`);

@@ -1,6 +1,6 @@
-// Converts the documents of older formats, and shuts out their writers. Those check the format only when they start, and
-// the readWrite role can add no validator. But they store `version` as a 32-bit integer, and we as a 64-bit one. So an
-// index on the documents with the former, of a kind that cannot index a number, makes each of their writes fail.
+// Converts the documents of older formats, and shuts out older writers. Those check the format only when they start,
+// and the readWrite role cannot add a validator. But they store `version` as a 32-bit integer, while this format uses
+// 64 bits. So a partial index on 32-bit versions, of a kind that cannot index a number, makes their writes fail.
 import { setTimeout } from 'node:timers/promises';
 import type { AnyBulkWriteOperation, Collection, CreateIndexesOptions, Document } from 'mongodb';
 import { type JsonObject, parseJson } from '../../../fhir/json.ts';
@@ -26,7 +26,7 @@ export interface ConversionListener {
   foundWriter(): void;
 }
 
-/** The searches of older formats name these indexes, and so fail without them, where they would misread the new keys. */
+/** Drops the indexes that older formats' searches name, so that those fail instead of misreading the new keys. */
 export async function endOlderQueries(mongodb: Mongodb): Promise<void> {
   for (const name of OLDER_INDEXES) await dropIndex(mongodb, name);
 }
@@ -41,7 +41,8 @@ export async function convertDocuments(mongodb: Mongodb, listener: ConversionLis
     }
     const started = Date.now();
     if (await refuseWrites(mongodb)) break;
-    // A steady writer would spoil every build. So its writes are first refused from a time just after a build's end.
+    // A steady writer would make every index build fail. So a first index refuses only the writes saved after a time in
+    // the near future, by which its own build should have ended.
     listener.foundWriter();
     notice = 2 * Math.max(notice, Date.now() - started, 500);
     const from = Date.now() + notice;
@@ -52,7 +53,7 @@ export async function convertDocuments(mongodb: Mongodb, listener: ConversionLis
   }
 }
 
-/** Renames the field that holds each value, and refuses the old name. An older follower thus loses its turn. */
+/** Renames the field that holds each value, and refuses the old name, so an older follower cannot keep its turn. */
 export async function convertKeyValues(mongodb: Mongodb): Promise<void> {
   const entries = mongodb.database.collection(KEY_VALUES);
   do {
@@ -67,7 +68,7 @@ function refuseWrites(mongodb: Mongodb, from?: number): Promise<boolean> {
   });
 }
 
-/** Makes writes of documents with this field fail. False if there is already one that would be refused. */
+/** Makes writes of documents with this field fail. Returns false if such a document already exists. */
 function refuse<T extends Document>(
   mongodb: Mongodb,
   collection: Collection<T>,
@@ -90,7 +91,7 @@ async function dropIndex(mongodb: Mongodb, name: string): Promise<void> {
   );
 }
 
-/** It changes what follows from the resource, and leaves its version, time and mark as they are. */
+/** Builds the update that renews a document's derived fields. Its version, time and mark keep their values. */
 function conversionOf(old: ResourceDocument): AnyBulkWriteOperation<ResourceDocument> {
   const filter = { _id: old._id, version: { $eq: old.version, ...OLDER_VERSION } };
   const numbers = storedNumbersOf(old);
@@ -106,7 +107,7 @@ function conversionOf(old: ResourceDocument): AnyBulkWriteOperation<ResourceDocu
   return { updateOne: { filter, update } };
 }
 
-/** Undefined for one that is deleted, or damaged. A damaged one must not keep the rest of the store from opening. */
+/** Returns undefined for a deleted or damaged resource. A damaged one must not keep the store from opening. */
 function derive(record: ResourceRecord): Change | undefined {
   if (record.json === null) return undefined;
   try {

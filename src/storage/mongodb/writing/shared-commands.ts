@@ -5,8 +5,8 @@ import type { Attempt, CommandOptions, Mongodb } from '../mongodb.ts';
 const MOST_TO_JOIN = 100;
 
 /**
- * Sends what different requests ask in one turn of the event loop as one command, which costs little more than one of
- * them alone. A lone request waits for nobody. `command` answers each input in order, with a result or an error.
+ * Joins the calls that requests make in one turn of the event loop into one command, which costs little more than a
+ * single call. A lone request waits for nobody. `command` answers each input in order, with a result or an error.
  */
 export function sharedCommand<Input, Output>(
   mongodb: Mongodb,

@@ -1,4 +1,4 @@
-// Changes as MongoDB operations. Each fails as a duplicate key when its version is not the next one.
+// Turns changes into MongoDB operations. Each fails as a duplicate key when its version is not the next one.
 import {
   type AnyBulkWriteOperation,
   type BulkWriteOptions,
@@ -15,7 +15,7 @@ import type { Attempt, Mongodb } from '../mongodb.ts';
 
 /** Stops at the first failure, so it needs a transaction around it. */
 export async function writeAll(mongodb: Mongodb, changes: readonly Change[], options: BulkWriteOptions): Promise<void> {
-  // The driver sends each run of like operations as one command.
+  // The driver sends consecutive operations of one type as one command, so the inserts are sorted to the front.
   const operations = changes.toSorted((a, b) => a.record.version - b.record.version).map(operationOf);
   await mongodb.resources.bulkWrite(operations, options);
 }
@@ -31,7 +31,7 @@ export async function writeEach(
   try {
     await mongodb.resources.bulkWrite(changes.map(operationOf), { ...options, ordered: false });
   } catch (error) {
-    // Only a whole, durable reply says that the changes which it does not list were stored.
+    // Only a complete, durable reply proves that the changes which it does not list as failed were stored.
     if (!(error instanceof MongoBulkWriteError)) throw error;
     const notDurable = error.result.getWriteConcernError();
     if (notDurable) throw new MongoServerError({ code: notDurable.code });
@@ -58,8 +58,8 @@ export class UnknownOutcome extends LastnError {
 }
 
 /**
- * A repeated change conflicts with its own first attempt, if that was stored. Reported as a conflict, it would be made
- * a second time. Undefined where a later version has taken its place, so that nothing tells.
+ * Tells whether an earlier attempt stored each change, or gives undefined if a later version hides that. A repeated
+ * change conflicts with its own stored attempt, and reporting that as a conflict would make the caller write twice.
  */
 export async function wereStored(mongodb: Mongodb, changes: readonly Change[]): Promise<(boolean | undefined)[]> {
   await mongodb.awaitMajority();
@@ -74,7 +74,7 @@ export async function wereStored(mongodb: Mongodb, changes: readonly Change[]): 
   });
 }
 
-/** Stored as 64-bit integers, and read as numbers. An upgraded store refuses a version of any other type. */
+/** These are stored as 64-bit integers and read as numbers. An upgraded store refuses a 32-bit version. */
 export function storedNumbersOf({
   version,
   saved,
@@ -95,7 +95,8 @@ function operationOf(change: Change): AnyBulkWriteOperation<ResourceDocument> {
   const { _id, subjects, slots, ...$set } = document;
   const $unset = absentFieldsOf($set);
   const $addToSet = subjects ? { subjects: { $each: subjects }, slots: { $each: slots } } : {};
-  // A reply does not say which updates missed. But no document is ever removed, so as an upsert a miss is an error.
+  // A reply does not say which updates matched nothing. As an upsert, such an update fails with a duplicate key,
+  // because no document is ever removed.
   return {
     updateOne: { filter: { _id, version: version - 1 }, update: { $set, $unset, $addToSet }, upsert: true },
   };

@@ -36,7 +36,9 @@ export class Connection {
     this.database.function('visit', { varargs: true }, (...row: SqlValue[]) => void this.visit?.(row as never));
   }
 
-  /** Also needed for a file that came from a backup. SQLite does not wait for this lock by itself. */
+  /**
+   * Turns on the write-ahead log, which a restored backup needs too. It polls, as SQLite does not wait for this lock.
+   */
   useWriteAheadLog(): void {
     for (let tries = 0; !this.unlessBusy('PRAGMA journal_mode = WAL'); tries++) {
       if (tries * LOCK_POLL_MS > LOCK_WAIT_MS) throw new Error('another process keeps it locked');
@@ -52,7 +54,7 @@ export class Connection {
     return this.statement(sql, 'raw').all(...values) as Row[];
   }
 
-  /** For stopping early. No other call may use the same SQL meanwhile. */
+  /** Reads rows one by one, so that the caller can stop early. No other call may use the same SQL meanwhile. */
   iterate<Row extends unknown[]>(sql: string, ...values: SqlValue[]): IterableIterator<Row> {
     return this.statement(sql, 'raw').iterate(...values) as IterableIterator<Row>;
   }
@@ -83,14 +85,14 @@ export class Connection {
     return this.statement(sql, 'pluck').get(...values) as T | undefined;
   }
 
-  /** All that `work` reads is from one moment. */
+  /** Runs `work` in a transaction, so that all its reads see one snapshot. */
   read<T>(work: () => T): T {
     if (this.database.inTransaction) return work();
     this.run('BEGIN');
     return this.finish(work);
   }
 
-  /** All or none. It waits for another process's write, until `deadline` if there is one. */
+  /** Runs `work` in a write transaction. It waits for another process's write, until `deadline` if there is one. */
   write<T>(work: () => T, deadline?: Deadline): T {
     this.logLimit.enforce();
     this.whenFree('BEGIN IMMEDIATE', deadline);
@@ -146,7 +148,7 @@ export class Connection {
   }
 }
 
-/** SQLite's failures that an operator can act on, as our own errors. */
+/** Turns the SQLite failures that an operator can act on into our own errors. */
 export function explain(error: unknown): unknown {
   const code = codeOf(error);
   if (['SQLITE_FULL', 'SQLITE_IOERR_WRITE', 'SQLITE_IOERR_SHMSIZE', 'ENOSPC'].includes(code)) {

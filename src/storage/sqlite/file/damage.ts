@@ -20,7 +20,7 @@ export class DamageWatch {
     this.report(error);
   };
 
-  /** The same object, with the failure of any of its asynchronous methods noticed. */
+  /** Wraps an object so that every failure of its asynchronous methods is passed to `notice`. */
   watched<T extends object>(object: T): T {
     return new Proxy(object, {
       get: (target, name): unknown => {

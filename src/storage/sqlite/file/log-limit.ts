@@ -11,8 +11,8 @@ interface Checkpoint {
 }
 
 /**
- * SQLite starts its write-ahead log afresh only at a moment when nobody reads from it. Where readers overlap without
- * pause there is none, so once the log is long, writes wait for the readers that are under way. New ones need no log.
+ * SQLite restarts its write-ahead log only when nobody is reading from it, which never happens while readers overlap.
+ * So once the log is long, writes wait for the readers that are under way. Readers that start later need no log.
  */
 export class LogLimit {
   private heldBackAt: number | undefined;

@@ -32,7 +32,7 @@ export class Texts {
     return text;
   }
 
-  /** For when a transaction that added texts has failed, or the table was made anew. */
+  /** Empties the cache. Call it when a transaction that added texts has failed, or the table was made anew. */
   forget(): void {
     this.ids.clear();
     this.texts.clear();

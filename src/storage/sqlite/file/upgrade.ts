@@ -1,5 +1,6 @@
-// From any older format. One transaction replaces every table that follows from the resources, and many short ones then
-// fill them. Each notes how far it got, so any process can carry on, and none answers before the last.
+// Upgrades a file from any older format. One transaction replaces every table that is derived from the resources, and
+// many short ones then fill them. Each saves its progress, so any process can carry on. No process answers queries
+// before the last transaction.
 import { setImmediate } from 'node:timers/promises';
 import { at } from '../../../fhir/errors.ts';
 import { indexEntryOf } from '../../../fhir/index-entry.ts';
@@ -44,7 +45,7 @@ export async function upgrade(connection: Connection, warn: Warn): Promise<void>
   warn(`${title}. It is safe to stop, and goes on at the next start.`);
   connection.write(() => hasOldTables(connection) && replaceTables(connection));
 
-  // Records are never removed, so their keys count them.
+  // Records are never removed, so the highest key is their count.
   const total = connection.value<number>('SELECT max(key) FROM records') ?? 0;
   const index = new IndexRows(connection);
   let reported = performance.now();

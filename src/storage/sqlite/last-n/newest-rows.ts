@@ -22,7 +22,10 @@ const ROW = 'o.key, o.time, o.kind';
 const OF_KINDS = `FROM json_each(?) k CROSS JOIN observations o
   INDEXED BY observations_by_subject_kind_time ON o.subject = ? AND o.kind = k.value`;
 
-/** Most of a patient's codes have few Observations. One statement reads all of those that share a test, and the others seek. */
+/**
+ * Most of a patient's histories are short, so one statement reads all the short ones that share a test. Each longer
+ * history gets its own index seek.
+ */
 export function rowReader({ connection, deadline }: IndexReader, parts: readonly SelectionPart[]): ReadRows {
   const isShort = ({ history, excluded }: SelectionPart): boolean =>
     history.count <= SHORT_HISTORY && excluded.length === 0;

@@ -51,7 +51,7 @@ const totalsOf: Calculation<Totals> = ({ connection }, sql, bound) =>
       count > 0 ? { count, minimum, maximum, sum: sum ?? Number.NaN } : [],
     );
 
-// Beside a lone min() or max(), a plain column is that of the row where it was first reached.
+// With a single min() or max(), SQLite takes a plain column from the first row that has that extreme.
 const extremesOf: Calculation<Point> = ({ connection }, sql, bound) =>
   ['min', 'max']
     .flatMap((extreme) =>
@@ -86,7 +86,7 @@ function valuesOf({ connection, deadline }: IndexReader, ranges: readonly Measur
   });
 }
 
-/** Numbers outside the heap, which can be handed to another thread without a copy. */
+/** A growing list of numbers outside the heap, which can be handed to another thread without a copy. */
 class NumberList {
   private room = new Float64Array(8);
   private length = 0;
@@ -105,7 +105,7 @@ class NumberList {
   }
 }
 
-/** Undefined where reading the values is quicker: for the hours of the day, and for slices whose rows are tested. */
+/** Returns undefined where reading the values is quicker: for hours of the day, and for many slices of tested rows. */
 function bySlice<T>(
   reading: IndexReader,
   request: Selection & { readonly series: string; readonly by: Division },

@@ -10,11 +10,11 @@ export interface MeasurementRange {
   readonly series: string;
   readonly from: number;
   readonly to: number;
-  /** Whether each row is tested. A statement then has lists to set up, and should not be run for each of many slices. */
+  /** Whether each row is tested. Such a statement is slow to start, so it should not run for each of many slices. */
   readonly isTested: boolean;
-  /** FROM and WHERE for its rows `m`. */
+  /** The FROM and WHERE clauses that select the range's rows, named `m`. */
   readonly sql: string;
-  /** What `sql` binds for the rows between two of its times. */
+  /** Returns the values to bind to `sql` for the rows between two times within the range. */
   bound(from: number, to: number): SqlValue[];
 }
 
@@ -24,7 +24,7 @@ const SERIES_OF_KIND = `WITH RECURSIVE found (seen) AS (
   ${NEXT} 0 UNION ALL SELECT (${NEXT} seen) FROM found WHERE seen IS NOT NULL
 ) SELECT seen FROM found WHERE seen IS NOT NULL`;
 
-/** Of the series named, or else of all. A range may be empty. */
+/** Returns the ranges of the named series, or of all series if none is named. A range may hold no rows. */
 export function rangesOf(reading: IndexReader, selection: Selection, named?: readonly string[]): MeasurementRange[] {
   const { connection, texts, deadline } = reading;
   const { subject } = selection;

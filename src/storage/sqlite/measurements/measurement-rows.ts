@@ -32,7 +32,7 @@ export interface Measured {
   readonly key: number;
   readonly subject: string;
   readonly time: number;
-  /** The number in `texts` of what it shares with others: see `ObservationKind`. */
+  /** The id in `texts` of the Observation's kind: see `ObservationKind`. */
   readonly kind: number;
 }
 
@@ -64,7 +64,9 @@ export class MeasurementRows {
     this.connection.run(`DELETE FROM measurements WHERE ${measured}`, subject, kind, series, time, key);
   }
 
-  /** Finds rows that belong to no Observation, by reading alone. What it returns removes them, in a later write. */
+  /**
+   * Finds rows that belong to no Observation, without writing. Returns a function that removes them in a later write.
+   */
   findStrays(): () => void {
     const strays = this.connection.rows<[string, ...number[]]>(`SELECT ${COLUMNS} FROM measurements m WHERE ${STRAY}`);
     const sql = `DELETE FROM measurements AS m WHERE (${COLUMNS}) = (?, ?, ?, ?, ?, ?) AND ${STRAY}`;

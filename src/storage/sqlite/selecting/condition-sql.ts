@@ -34,7 +34,7 @@ const SERIES_IDS =
 function conditionSql(condition: Condition): Sql {
   const values: SqlValue[] = [];
   const write = (each: Condition): string => {
-    // A call out of SQLite costs more than most tests, so all that tests only facts is one call.
+    // A call out of SQLite costs more than most tests, so a condition that tests only facts becomes a single call.
     const leaves = leavesOf(each);
     if (leaves.length > 0 && leaves.every(({ kind }) => kind === 'fact')) {
       values.push(factConditions.push(each) - 1);
@@ -47,7 +47,7 @@ function conditionSql(condition: Condition): Sql {
     }
     if (each.kind === 'not') return `NOT (${write(each.of)})`;
     if (each.of.length === 0) return each.kind === 'all' ? '1' : '0';
-    // CASE keeps to its order, which AND and OR do not, so that a long list of values is tried last.
+    // CASE evaluates in order, which AND and OR need not, so the part with the most tests can be tried last.
     const [negation, decided, otherwise] = each.kind === 'all' ? ['NOT', 0, 1] : ['', 1, 0];
     const parts = each.of.toSorted((a, b) => leavesOf(a).length - leavesOf(b).length);
     return `CASE ${parts.map((part) => `WHEN ${negation} (${write(part)}) THEN ${decided}`).join(' ')} ELSE ${otherwise} END`;
@@ -120,9 +120,9 @@ export function across({ subjects, condition }: WideSelection): Condition {
   return subjects ? allOf([oneOf('subject', subjects), condition]) : condition;
 }
 
-/** The parts of a selection share their conditions. */
+/** Caches each condition's SQL, since the parts of a selection share their conditions. */
 let written = new WeakMap<Condition, Sql>();
-/** SQL names these by their positions, since a text would be copied and looked up again for each row. */
+/** SQL refers to these conditions by position, since a text would be copied and looked up again for each row. */
 let factConditions: Condition[] = [];
 
 /** Call it when a query has ended. The SQL that was written for it is then of no more use. */
@@ -131,7 +131,7 @@ export function forgetConditions(): void {
   factConditions = [];
 }
 
-/** The SQL function `passes_facts`. `beforeTest` hears how long a text each test will search. */
+/** The SQL function `passes_facts`. Before each test, `beforeTest` gets the length of the text to be searched. */
 export function passesFacts(text: string, condition: number, beforeTest: (characters: number) => void): boolean {
   const facts = text.split('\n');
   return matchesWith(factConditions[condition] as Condition, (leaf) => {
@@ -140,7 +140,10 @@ export function passesFacts(text: string, condition: number, beforeTest: (charac
   });
 }
 
-/** The condition, with a look at the clock at one row in 61. A prime, as one code's rows are often evenly spaced. */
+/**
+ * Returns the condition's SQL, with a deadline check at one row in 61. That number is prime because the keys of one
+ * code's rows are often evenly spaced.
+ */
 export function timed(condition: Condition): Sql {
   let sql = written.get(condition);
   if (!sql) {

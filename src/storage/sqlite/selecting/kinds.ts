@@ -40,8 +40,8 @@ function timesOf({ time, start, end }: IndexEntry): string {
 }
 
 /**
- * The text of an entry's kind, and that of its other tokens. Both have a line for each token, with the field at both
- * its ends, so that a search for either half is one `instr`.
+ * Returns the text of an entry's kind, and that of its other tokens. Each token is a line that starts and ends with its
+ * field, so that a search by system alone or by code alone is one `instr`.
  */
 export function tokenTextsOf(entry: IndexEntry): { kind: string; others: string } {
   let kind = `${entry.code}\t${entry.label}\t${timesOf(entry)}\n`;

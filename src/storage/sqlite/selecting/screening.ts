@@ -1,4 +1,4 @@
-// Which subjects have certain Observations: one pass over `subject_kinds`, and a few seeks for each subject found.
+// Finds the subjects that have certain Observations, by one pass over `subject_kinds` and a few seeks for each.
 import { addTo } from '../../../fhir/collections.ts';
 import {
   ALWAYS,
@@ -15,7 +15,7 @@ import { type Sql, timed } from './condition-sql.ts';
 import { parseKind, SHARED_FIELDS } from './kinds.ts';
 import { type History, type IndexReader, partsOf, type SelectionPart } from './selection-parts.ts';
 
-/** A stretch of one kind in any subject's history, with the statements that find its newest row and its newest unclear one. */
+/** A stretch of time for one kind, with the SQL that finds a subject's newest selected row and newest unclear row. */
 interface KindPart extends Pick<SelectionPart, 'from' | 'to'> {
   readonly selected: Sql;
   readonly unclear: Sql | undefined;
@@ -89,7 +89,7 @@ function kindsBySubject(
   return bySubject;
 }
 
-/** Undefined where the subject has no selected Observation after all. */
+/** Returns undefined if the subject turns out to have no selected Observation. */
 function isClear(
   { connection, deadline }: IndexReader,
   kinds: readonly KindRow[],

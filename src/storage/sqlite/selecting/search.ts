@@ -29,7 +29,7 @@ function byScan(reading: IndexReader, request: SearchRequest): SearchResult {
   };
 }
 
-/** Reads a page from each part, but only between the cursor and the last of the best page so far. */
+/** Reads a page from each part, but only between the cursor and the last hit of the best page so far. */
 function byParts(reading: IndexReader, request: SearchRequest, subject: string): SearchResult {
   const { condition, oldestFirst, after, limit, withTotal } = request;
   const parts = partsOf(reading, { subject, condition });

@@ -24,12 +24,12 @@ import type { Texts } from '../file/texts.ts';
 import { type ObservationKind, parseKind, SHARED_FIELDS } from './kinds.ts';
 import { type Stretch, stretchesOf } from './stretches.ts';
 
-/** What a query reads with. */
+/** The connection, deadline and caches that a query uses. */
 export interface IndexReader {
   readonly connection: Connection;
   readonly texts: Texts;
   readonly deadline: Deadline;
-  /** What is known of each subject. Both maps last for one transaction, whose queries are often about one subject. */
+  /** Caches by subject. Both maps last for one transaction, whose queries are often about the same subject. */
   readonly histories: Map<string, readonly History[]>;
   readonly parts: Map<string, Map<Condition, readonly SelectionPart[]>>;
 }
@@ -51,7 +51,7 @@ export interface SelectionPart {
   readonly from: number;
   readonly to: number;
   readonly test: Condition;
-  /** The keys of Observations that lie between those times. */
+  /** The keys of the Observations to leave out. All of them lie between `from` and `to`. */
   readonly excluded: readonly number[];
 }
 
@@ -64,7 +64,7 @@ const NAMED = `SELECT o.kind, o.key, o.id, o.time FROM observations o NOT INDEXE
 const COUNT_SINCE = `SELECT count(*) FROM (SELECT 1 FROM observations INDEXED BY observations_by_subject_kind_time
   WHERE subject = ? AND kind = ? AND time >= ? LIMIT ?)`;
 
-/** The parts do not overlap. Those of one history come newest first. */
+/** Returns parts that do not overlap. The parts of one history come newest first. */
 export function partsOf(reading: IndexReader, { subject, condition }: Selection): readonly SelectionPart[] {
   const known = reading.parts.get(subject) ?? new Map<Condition, readonly SelectionPart[]>();
   const parts = known.get(condition) ?? findParts(reading, subject, condition);
@@ -94,8 +94,8 @@ function findParts(reading: IndexReader, subject: string, condition: Condition):
     return test;
   };
 
-  // Statistics ask about each panel's members and each series apart, with the whole of a long filter beside them.
-  // Single tests come first, as they mostly spare reading that filter.
+  // Statistics send one request for each panel's members and each series, and each repeats the whole of a long filter.
+  // Single tests are tried first, since they usually rule a kind out before that filter is read.
   const rulesOut = (each: Condition, history: History): boolean => {
     if (!('of' in each)) return settle(each, history) === NEVER;
     if (each.kind === 'not') return false;
@@ -135,7 +135,10 @@ function findParts(reading: IndexReader, subject: string, condition: Condition):
   return parts;
 }
 
-/** Statistics over what last N returned name a history's newest rows. A time selects those without testing each. */
+/**
+ * Returns a test for the named rows. Statistics over a last-N answer name a history's newest rows, which a time range
+ * selects without testing each id.
+ */
 function testForRows(connection: Connection, history: History, rows: readonly NamedRow[]): Condition {
   if (rows.length === history.count) return ALWAYS;
   const from = rows.reduce((oldest, row) => Math.min(oldest, row[3]), Infinity);
@@ -161,7 +164,7 @@ export function historiesOf(
   return all;
 }
 
-/** The ids that a condition leaves out whatever else holds, and the rest of it. */
+/** Splits a condition into the ids that it always excludes and the rest of the condition. */
 function splitExcluded(condition: Condition): [string[], Condition] {
   const idsOf = (each: Condition): readonly string[] =>
     each.kind === 'not' && each.of.kind === 'id' ? each.of.values : [];
@@ -171,7 +174,7 @@ function splitExcluded(condition: Condition): [string[], Condition] {
 
 const settled = (holds: boolean): Condition => (holds ? ALWAYS : NEVER);
 
-/** What `code:text` searches. A label is the code as JSON, with all its texts. */
+/** Returns the facts that `code:text` searches. A label is the code as JSON, with all its texts. */
 const factsOfLabel: (label: string) => readonly string[] = memoize(
   (label) => searchTermsOf({ code: JSON.parse(label) }, () => {}).facts,
 );

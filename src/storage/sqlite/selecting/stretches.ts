@@ -1,4 +1,4 @@
-// Cuts time wherever a condition's dates change their answer. Far from those dates, no row needs to be tested.
+// Splits time at the dates where a condition's answer can change. Far from those dates, no row's dates are tested.
 import { ALWAYS, type Condition, type Leaf, leavesOf, NEVER, simplify } from '../../../fhir/search/condition.ts';
 
 /** The times `from` to `to`, both included, and what remains of a condition there. */
@@ -10,11 +10,11 @@ export interface Stretch {
 
 type Range = Extract<Leaf, { kind: 'range' }>;
 
-/** A condition with more dates than this has its rows tested, as each date adds stretches. */
+/** A condition with more date ranges than this is tested row by row, as each range adds stretches. */
 const MOST_RANGES = 40;
 const [FIRST, LAST] = [Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER];
 
-/** Newest first, without those where nothing passes. `span` is that of an `ObservationKind`. */
+/** Returns the stretches in which a row can pass, newest first. `span` is that of an `ObservationKind`. */
 export function stretchesOf(condition: Condition, span: number): Stretch[] {
   /** How far a range's column may lie from an Observation's time. */
   const distanceOf = ({ column }: Range): number =>

@@ -1,4 +1,4 @@
-// What crosses between the main thread and a worker. Classes do not survive the crossing, so errors go as data.
+// The messages between the main thread and a worker. Objects lose their class in a message, so errors go as data.
 import { type ErrorKind, LastnError } from '../../../fhir/errors.ts';
 import type { Deadline } from '../../deadline.ts';
 import { TooManyHits } from '../../observation-index.ts';
@@ -20,7 +20,7 @@ export interface Failure {
   readonly message: string;
 }
 
-/** A worker answers its jobs in the order they came. `spent` is of the job's budget. */
+/** A worker answers its jobs in the order they came. `spent` is how much of its budget the job used. */
 export type Answer<Output> = ({ readonly output: Output } | { readonly failure: Failure }) & {
   readonly spent?: number;
 };

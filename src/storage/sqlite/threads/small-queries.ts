@@ -32,7 +32,7 @@ export function isSmall(reading: IndexReader, requests: readonly Request[], byPa
   return true;
 }
 
-/** How many rows of a part the request reads where it has none to test, however long the history is. */
+/** The most rows that the request reads from a part whose rows need no test, however long the history is. */
 function rowsSought(request: Request): number {
   if ('max' in request) return request.max;
   return ('times' in request ? request.times?.length : undefined) ?? Infinity;

@@ -3,12 +3,12 @@ import { Worker } from 'node:worker_threads';
 import type { Deadline } from '../../deadline.ts';
 import { type Answer, errorOf, type Job, type ThreadData } from './messages.ts';
 
-// Beside this file, whether that is the source or its build.
+// The worker's file lies beside this one and has the same extension, both in the source and in the build.
 const ENTRY_POINT = new URL(`./worker${extname(import.meta.url)}`, import.meta.url);
 
 interface Thread {
   readonly worker: Worker;
-  /** Whoever awaits each of its jobs, in order. */
+  /** The callbacks that await the thread's jobs, in order. */
   readonly waiting: ((answer: Answer<unknown>) => void)[];
 }
 
@@ -50,7 +50,7 @@ export class Threads<Input> {
     await Promise.all([...this.threads].map(({ worker }) => worker.terminate()));
   }
 
-  /** A lone thread takes every job at once, and can so join them. Of several, a job waits for the first that is idle. */
+  /** A lone thread gets every job at once, so that it can batch them. With several, a job waits for an idle one. */
   private freeThread(): Thread | undefined {
     for (const thread of this.threads) if (this.size === 1 || thread.waiting.length === 0) return thread;
     return this.threads.size < this.size ? this.start() : undefined;

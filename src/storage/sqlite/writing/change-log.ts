@@ -11,14 +11,14 @@ const POLL_MS = 20;
 
 const LATEST = 'SELECT coalesce(max(position), 0) FROM changes';
 
-/** The writer's side. */
+/** Records what each write transaction changed. */
 export class ChangeLog {
   private readonly subjects = new Set<string>();
   private everything = false;
 
   constructor(private readonly connection: Connection) {}
 
-  /** Call it within a transaction, around any `add`. */
+  /** Runs `work`, then saves what it passed to `add`. Call it within a transaction. */
   recording<T>(work: () => T): T {
     this.subjects.clear();
     this.everything = false;
@@ -47,7 +47,7 @@ export function forgetChanges(connection: Connection): void {
   connection.run('INSERT INTO changes VALUES (?, ?)', position, changed);
 }
 
-/** The listeners' side. */
+/** Polls the table `changes`, and tells the listeners what it finds. */
 export class ChangeFeed {
   private readonly listeners = new Set<{ readonly listener: ChangeListener }>();
   private timer: NodeJS.Timeout | undefined;

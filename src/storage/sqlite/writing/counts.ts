@@ -18,7 +18,7 @@ export class CountChanges {
   private readonly subjects = new Map<string, Map<number, KindChange & { readonly times: TimedChange[] }>>();
   private readonly entries = new Map<number, number>();
 
-  /** For an Observation that came (1) or went (-1). */
+  /** Counts an Observation that was added (`count` is 1) or removed (-1). */
   changeKind(subject: string, kind: number, count: number, time: number): void {
     let kinds = this.subjects.get(subject);
     if (!kinds) {

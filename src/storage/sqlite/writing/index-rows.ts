@@ -56,7 +56,7 @@ export class IndexRows {
     this.measurements = new MeasurementRows(connection, this.texts);
   }
 
-  /** One transaction, within which `work` may call `add` and `remove`. */
+  /** Runs `work` in one transaction, within which it may call `add` and `remove`. */
   write<T>(work: () => T, deadline?: Deadline): T {
     const { connection } = this;
     this.counts = new CountChanges();

@@ -2,7 +2,7 @@
 // up the periods between them, and reads rows only at its two ends.
 import type { Connection } from '../file/connection.ts';
 
-/** A history has periods while it is longer than this. A period that grows longer is cut, unless it is all one time. */
+/** Only a history longer than this has periods. A longer period is split, unless all its rows have the same time. */
 export const MOST_IN_PERIOD = 256;
 /** Where a history's first period starts, and its last ends. */
 const [FIRST, LAST] = [Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER];
@@ -20,7 +20,7 @@ export const PERIOD_TABLE = `
 const PERIODS = 'FROM periods WHERE subject = ? AND kind = ?';
 const ROWS = 'FROM observations WHERE subject = ? AND kind = ? AND time >= ? AND time < ?';
 
-/** An Observation that came (1) or went (-1). */
+/** The time of an Observation that was added (1) or removed (-1). */
 export type TimedChange = readonly [time: number, change: number];
 
 /** The periods of one subject's Observations of one kind. */
@@ -66,7 +66,7 @@ export class Periods {
     }
   }
 
-  /** Into periods that are half full, so that the next few writes need no cut. */
+  /** Splits a range of time into periods that are half full, so that the next few writes need no split. */
   private cut(from: number, end: number): void {
     const sql = `SELECT time, count(*) ${ROWS} GROUP BY time ORDER BY time`;
     let open = { start: from, count: 0 };

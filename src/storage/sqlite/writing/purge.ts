@@ -10,7 +10,10 @@ const LONGEST_WAIT_FOR_READERS_MS = 60_000;
 const USED_TEXTS = `SELECT kind FROM subject_kinds UNION SELECT entry FROM catalog
   UNION SELECT series FROM measurements`;
 
-/** Leaves no byte of any deleted resource but its type, id, version and time. Writers wait meanwhile, readers do not. */
+/**
+ * Erases the content of deleted resources from the files. Their records stay, but lose their subject if it is among
+ * `subjects`. Writers wait meanwhile, and readers do not.
+ */
 export async function purge(connection: Connection, subjects: readonly string[]): Promise<void> {
   connection.write(() => {
     // A subject can be an identifier, such as a record number.

@@ -30,7 +30,7 @@ export function hasIndexTables(connection: Connection): boolean {
   return connection.value(sql, JSON.stringify(names)) === names.length;
 }
 
-/** Replaces the index's rows in place, in short transactions, so that it answers rightly all the while. */
+/** Replaces the index's rows in place, in short transactions, so that queries get correct answers throughout. */
 export async function rebuildIndex(connection: Connection, progress?: (done: number) => void): Promise<number> {
   connection.write(() => {
     if (hasIndexTables(connection)) return;
@@ -61,7 +61,7 @@ function replaceRows(connection: Connection, index: IndexRows, from: number, to:
   });
   index.write(() => {
     for (const { key, id, version, subject, row } of fresh) {
-      // A write since it was read has brought its own rows.
+      // If the record was written since it was read, that write has already indexed it.
       if (connection.value('SELECT version FROM records WHERE key = ?', key) !== version) continue;
       index.remove(key);
       index.add(key, id, version, subject, row);
@@ -70,7 +70,7 @@ function replaceRows(connection: Connection, index: IndexRows, from: number, to:
   return fresh.length;
 }
 
-/** Finds rows that belong to nothing, and miscounts, without blocking writers. Then it mends just those. */
+/** Finds orphaned rows and wrong counts without blocking writers, then repairs only those. */
 function removeStrays(connection: Connection, index: IndexRows): void {
   const found = connection.read(() => ({
     orphans: connection.column<number>(`SELECT key FROM observations o WHERE ${ORPHAN}`),

@@ -28,7 +28,7 @@ export type Commit = RecordChanges | { readonly swap: Swap };
 
 interface RecordChanges {
   readonly changes: readonly ChangeRow[];
-  /** With guards, even none, the changes are all or none and have one outcome. Without, each stands alone. */
+  /** If present, even empty, the changes are stored all or none, with one outcome. Otherwise each stands alone. */
   readonly guards?: readonly Guard[];
 }
 
@@ -47,8 +47,8 @@ export class Writer {
   }
 
   /**
-   * Several commits share one transaction, and so one wait for the disk. Each gets its outcomes, or undefined if
-   * its time ran out before its turn.
+   * Runs the commits in one transaction, so that they share one wait for the disk. Each gets its outcomes, or undefined
+   * if its time ran out before its turn.
    */
   commitAll(commits: readonly { input: Commit; deadline: Deadline }[]): (boolean[] | undefined)[] {
     const work = (): (boolean[] | undefined)[] =>
