@@ -5,11 +5,15 @@ export const PER_PATIENT = 25;
 export const CATEGORY = 'laboratory';
 export const LONG_HISTORY = 'Patient/long';
 export const UNNAMED_HISTORY = 'Patient/unnamed';
+export const STAGED_HISTORY = 'Patient/staged';
 export const HUGE_HISTORY = 'Patient/huge';
 export const FULL_RECORD = { observations: 2000, codes: 80 };
 
 const START = Date.UTC(2020, 0, 1);
 const MINUTE = 60_000;
+const UNIT = '"unit":"mg/dL","system":"http://unitsofmeasure.org","code":"mg/dL"';
+const RANGE = `{"low":{"value":20.0,${UNIT}},"high":{"value":180.0,${UNIT}}}`;
+const UNNAMED_SIZE = 200 * PER_PATIENT;
 
 export interface Sizes {
   /** The usual patients' Observations. */
@@ -29,7 +33,26 @@ export interface DataSet {
 }
 
 export const USUAL: DataSet = { lines: usualPatients };
+/** Copies of the first usual patients, whose codes have no display. */
+export const USUAL_UNNAMED: DataSet = { lines: (sizes) => usualPatients({ ...sizes, size: UNNAMED_SIZE }, false) };
 export const FULL_RECORDS: DataSet = { lines: fullRecords };
+/** The same records as a laboratory sends them, with a reference range on each result. */
+export const RANGED_RECORDS: DataSet = {
+  *lines(sizes) {
+    for (const line of fullRecords(sizes)) yield `${line.slice(0, -1)},"referenceRange":[${RANGE}]}`;
+  },
+};
+/** A fifth as long as the long history. Every second result is stored twice, as preliminary and as final. */
+export const STAGED: DataSet = {
+  *lines(sizes) {
+    let n = 0;
+    for (const line of history(STAGED_HISTORY, sizes.long / 5, sizes, { codes: 4 })) {
+      const final = { ...JSON.parse(line), identifier: [{ system: 'urn:example:results', value: String(n) }] };
+      yield JSON.stringify(final);
+      if (n++ % 2 === 0) yield JSON.stringify({ ...final, id: `${final.id}p`, status: 'preliminary' });
+    }
+  },
+};
 export const LONG: DataSet = { lines: (sizes) => history(LONG_HISTORY, sizes.long, sizes, { retracted: true }) };
 /** As a device's feed has it: its codes have no display and no text. */
 export const UNNAMED: DataSet = { lines: (sizes) => history(UNNAMED_HISTORY, sizes.long, sizes, { named: false }) };
@@ -64,11 +87,10 @@ export function observation(
 ): string {
   const category = `{"system":"http://terminology.hl7.org/CodeSystem/observation-category","code":"${CATEGORY}"}`;
   const coding = `{"system":"http://loinc.org","code":"${codeOf(code)}"${named ? `,"display":"Generated test ${code}"` : ''}}`;
-  const unit = '"unit":"mg/dL","system":"http://unitsofmeasure.org","code":"mg/dL"';
   const [status, value] =
     tenths === null
       ? ['entered-in-error', '']
-      : ['final', `,"valueQuantity":{"value":${(tenths / 10).toFixed(1)},${unit}}`];
+      : ['final', `,"valueQuantity":{"value":${(tenths / 10).toFixed(1)},${UNIT}}`];
   return `{"resourceType":"Observation","id":"${id}","status":"${status}","category":[{"coding":[${category}]}],"code":{"coding":[${coding}]},"subject":{"reference":"${subject}"},"effectiveDateTime":"${timeOf(minute)}"${value}}`;
 }
 
@@ -85,15 +107,25 @@ function idsOf(prefix: string, { seed, countedIds }: Sizes): (n: number) => stri
 export const usualPatient = (size: number, random: (limit: number) => number): string =>
   `Patient/p${random(Math.floor(size / PER_PATIENT))}`;
 
+export const unnamedPatient = (random: (limit: number) => number): string =>
+  `Patient/u${random(UNNAMED_SIZE / PER_PATIENT)}`;
+
 /** Each has 15 Observations of random codes and 10 of one. */
-function* usualPatients(sizes: Sizes): Iterable<string> {
-  const [random, idOf] = [seeded(sizes.seed), idsOf('o', sizes)];
+function* usualPatients(sizes: Sizes, named = true): Iterable<string> {
+  const [random, idOf] = [seeded(sizes.seed), idsOf(named ? 'o' : 'u', sizes)];
   for (let n = 0, repeated = 0; n < sizes.size; n++) {
     const position = n % PER_PATIENT;
     if (position === 0) repeated = random(CODES);
     const code = position < 15 ? random(CODES) : repeated;
     const minute = random(80_000) * PER_PATIENT + position;
-    yield observation(idOf(n), `Patient/p${Math.floor(n / PER_PATIENT)}`, code, minute, random(2000));
+    yield observation(
+      idOf(n),
+      `Patient/${named ? 'p' : 'u'}${Math.floor(n / PER_PATIENT)}`,
+      code,
+      minute,
+      random(2000),
+      named,
+    );
   }
 }
 

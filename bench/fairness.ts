@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { setTimeout } from 'node:timers/promises';
 import { RELEASES, releasedFiles, releasedProgram } from '../test/support/released.ts';
 import type { Bench } from './bench.ts';
-import { FULL_RECORDS, fullRecordPatients, USUAL } from './data.ts';
+import { fullRecordPatients, RANGED_RECORDS, USUAL } from './data.ts';
 import type { Deployment } from './deployment.ts';
 import { reportLimit, timed } from './measure.ts';
 
@@ -17,7 +17,9 @@ async function besideLarge(bench: Bench, server: Deployment, subject: string, na
     assert.ok(reply.byteLength > 500_000);
   };
   const usual = async () => assert.ok((await server.lastn5(bench.patient())).length > 0);
-  for (let i = 0; i < 5; i++) await Promise.all([ask(), usual()]);
+  // A cold server and a cold Elasticsearch take so long over the small requests that these would queue by themselves.
+  for (let i = 0; i < bench.rounds(); i++) await usual();
+  for (let i = 0; i < 10; i++) await ask();
   const [large, small]: [number[], number[]] = [[], []];
   const rounds = bench.rounds(0.05);
   const repeating = async () => {
@@ -43,7 +45,7 @@ async function besideLarge(bench: Bench, server: Deployment, subject: string, na
 export async function run(bench: Bench) {
   const [ours, released] = [bench.deploy(), bench.deploy(releasedProgram(2))];
   for (const server of [ours, released]) {
-    for (const set of [USUAL, FULL_RECORDS]) await server.import(bench.fileOf(set));
+    for (const set of [USUAL, RANGED_RECORDS]) await server.import(bench.fileOf(set));
     await server.serve();
   }
   await bench.settle();

@@ -14,6 +14,8 @@ import {
   LONG,
   LONG_HISTORY,
   observation,
+  STAGED,
+  STAGED_HISTORY,
   timeOf,
   UNNAMED,
   UNNAMED_HISTORY,
@@ -79,6 +81,8 @@ function requestsOf(bench: Bench): Record<string, Round> {
     'the long history, with totals and a status filter': () => (server) =>
       server.graphql(FILTERED, { subject: LONG_HISTORY }),
     'the same, also filtered by code and to its newer half': () => (server) => server.graphql(FILTERED, newerHalf),
+    'totals of a history that is stored in two stages': () => (server) =>
+      server.graphql(FILTERED, { subject: STAGED_HISTORY }),
     'a ward of 100': ofWard(WARD),
     'the same with a value filter': ofWard(BY_VALUE),
     'all 1,000 codes': () => (server) => server.graphql(EVERY_CODE),
@@ -152,7 +156,7 @@ async function inTurns(servers: Deployment[], round: Round, milliseconds: number
 }
 
 export async function run(bench: Bench) {
-  const started = async (format: Format | undefined, sets = [USUAL, FULL_RECORDS, LONG, UNNAMED, HUGE]) => {
+  const started = async (format: Format | undefined, sets = [USUAL, FULL_RECORDS, LONG, UNNAMED, STAGED, HUGE]) => {
     const server = bench.deploy(format && releasedProgram(format));
     for (const set of sets) await server.import(bench.fileOf(set));
     await server.serve();

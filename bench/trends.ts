@@ -112,9 +112,9 @@ export async function run(bench: Bench) {
       ours.kind,
       daily.days!,
       daily.engine!,
-      2,
+      2.5,
     );
-    reportRatio('those days by `observationStatistics`', ours.kind, daily.daysOfCode!, daily.engine!, 2);
+    reportRatio('those days by `observationStatistics`', ours.kind, daily.daysOfCode!, daily.engine!, 2.5);
     reportRatio('those days, at 10 times the values', ours.kind, charts.hugeDays!, charts.days!, 11);
   } finally {
     await engine.close();

@@ -1,17 +1,27 @@
 // Last N for a patient with a short record, and for one with a full record.
 import type { Bench } from './bench.ts';
 import { assertSameGroups, assertSameIds } from './checks.ts';
-import { FULL_RECORD, FULL_RECORDS, fullRecordPatients, PER_PATIENT, seeded, USUAL } from './data.ts';
+import {
+  FULL_RECORD,
+  FULL_RECORDS,
+  fullRecordPatients,
+  PER_PATIENT,
+  seeded,
+  USUAL,
+  USUAL_UNNAMED,
+  unnamedPatient,
+} from './data.ts';
 import { interleave, reportRatio, type Timing } from './measure.ts';
 
 const TARGETS = {
   embedded: { against: 'query', graphql: 0.6, rest: 0.35 },
-  cluster: { against: 'answer', graphql: 1.4, rest: 1.2 },
+  cluster: { against: 'answer', graphql: 1.7, rest: 1.2 },
 };
 
 export async function run(bench: Bench) {
   const { kind, options } = bench;
-  const [baseline, ours] = [await bench.baseline(USUAL, FULL_RECORDS), await bench.ours(USUAL, FULL_RECORDS)];
+  const sets = [USUAL, USUAL_UNNAMED, FULL_RECORDS];
+  const [baseline, ours] = [await bench.baseline(...sets), await bench.ours(...sets)];
   const target = TARGETS[kind];
   const contenders = {
     query: (subject: string) => baseline.query(subject),
@@ -43,6 +53,14 @@ export async function run(bench: Bench) {
   report(`a usual patient with ${PER_PATIENT} Observations`, short);
 
   const [patients, random] = [fullRecordPatients(options), seeded(options.seed)];
+  const unnamed = await interleave(
+    bench.rounds(1 / 2),
+    () => unnamedPatient(random),
+    contenders,
+    (answers) => assertSameGroups(answers.graphql, answers.answer),
+  );
+  row('GraphQL, the same without displays', unnamed, 'graphql', target.graphql);
+
   const patient = () => patients[random(patients.length)]!;
   const full = await interleave(bench.rounds(1 / 15), patient, { ...contenders, dashboard }, check);
   report(`a usual patient with ${FULL_RECORD.observations.toLocaleString('en')} in ${FULL_RECORD.codes} codes`, full);

@@ -6,7 +6,7 @@ import { WebSocket } from 'ws';
 import { ResultChanges } from '../src/dashboard/operations.generated.ts';
 import { RELEASES, releasedFiles, releasedProgram } from '../test/support/released.ts';
 import type { Bench } from './bench.ts';
-import { FULL_RECORDS, fullRecordPatients } from './data.ts';
+import { fullRecordPatients, RANGED_RECORDS } from './data.ts';
 import type { Deployment } from './deployment.ts';
 import { reportLimit } from './measure.ts';
 
@@ -40,7 +40,7 @@ async function costOf(server: Deployment, rounds: number, round: () => Promise<{
 
 async function costsOf(bench: Bench, isReleased: boolean): Promise<[opening: Cost, result: Cost]> {
   const server = bench.deploy(isReleased ? releasedProgram(2) : undefined);
-  await server.import(bench.fileOf(FULL_RECORDS));
+  await server.import(bench.fileOf(RANGED_RECORDS));
   await server.serve();
   await bench.settle();
   const [subject = ''] = fullRecordPatients(bench.options);
@@ -50,7 +50,7 @@ async function costsOf(bench: Bench, isReleased: boolean): Promise<[opening: Cos
     const events = client.iterate({ query, variables });
     return { next: async () => (await events.next()).value, close: async () => client.dispose() };
   };
-  const rounds = bench.rounds(0.04);
+  const rounds = bench.rounds(0.08);
   const opening = await costOf(server, rounds, () => {
     const stream = open();
     return stream.next().finally(stream.close);
