@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 
-const LONGEST_TURN_MS = 2;
+const LONGEST_TURN_MS = 1;
 /** A request that asks no more often than this is small, and is done in one go. */
 const UNTIMED_CHECKS = 64;
 

@@ -52,7 +52,8 @@ export function offerTests(tests: readonly Test[]): void {
   const byToken = new Map(tests.map(({ group }) => [tokensOf(group.code)[0], group.display]));
   byToken.delete(undefined);
   // Replacing the options would close the list while the reader is using it.
-  if (byToken.size === offered.options.length) return;
+  const options = [...offered.options];
+  if (byToken.size === options.length && options.every(({ value }) => byToken.has(value))) return;
   offered.replaceChildren(
     ...[...byToken].map(([token, display]) => Object.assign(new Option('', token), { label: display })),
   );

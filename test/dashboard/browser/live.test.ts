@@ -111,6 +111,18 @@ it("shows and counts a ward's flagged results that have no column, and takes col
   expect(await page.locator('.others').count()).toBe(0);
 });
 
+it('suggests a test for a column once it has taken the place of another', async () => {
+  const server = await testServer();
+  onTestFinished(server.close);
+  const named = (name: string) => ({ ...measured('p', coded(name), 72, 9), id: 'recoded' });
+  await server.save(named('first'));
+  const { page } = await visit(`${server.url}/?view=ward&ward=Patient/p`);
+  const suggested = () => page.locator('#column-tests option').getAttribute('label');
+  await expect.poll(suggested).toBe('first');
+  await server.save(named('second'));
+  await expect.poll(suggested).toBe('second');
+});
+
 it.each(['subject=Patient/p', 'view=ward&ward=Patient/p'])(
   'announces a new critical result until it is dismissed: %s',
   async (search) => {

@@ -26,9 +26,7 @@ const KIND_TEXT = '(SELECT text FROM texts WHERE id = o.kind)';
 // A kind's text starts with its normalized code and its label, each with a tab after it.
 const KIND_IDS =
   '(SELECT t.id FROM json_each(?) j CROSS JOIN texts t ON t.text >= j.value || char(9) AND t.text < j.value || char(10))';
-// A series' text goes on with its categories, each after a line feed.
-const SERIES_IDS =
-  '(SELECT t.id FROM json_each(?) j CROSS JOIN texts t ON t.text >= j.value AND t.text < j.value || char(11))';
+const SERIES_IDS = `(SELECT id FROM texts WHERE text IN ${LIST})`;
 
 /** A test of the row `o` of `observations`. Every value is bound, none is spliced in. */
 function conditionSql(condition: Condition): Sql {

@@ -61,8 +61,8 @@ type NamedRow = [kind: number, key: number, id: string, time: number];
 const HISTORIES = 'SELECT kind, count, oldest, newest FROM subject_kinds WHERE subject = ?';
 const NAMED = `SELECT o.kind, o.key, o.id, o.time FROM observations o NOT INDEXED WHERE o.subject = ?
   AND o.key IN (SELECT key FROM records WHERE type = 'Observation' AND id IN (SELECT value FROM json_each(?)))`;
-const COUNT_SINCE = `SELECT count(*) FROM (SELECT 1 FROM observations INDEXED BY observations_by_subject_kind_time
-  WHERE subject = ? AND kind = ? AND time >= ? LIMIT ?)`;
+const COUNT_BETWEEN = `SELECT count(*) FROM (SELECT 1 FROM observations INDEXED BY observations_by_subject_kind_time
+  WHERE subject = ? AND kind = ? AND time BETWEEN ? AND ? LIMIT ? + 0)`;
 
 /** Returns parts that do not overlap. The parts of one history come newest first. */
 export function partsOf(reading: IndexReader, { subject, condition }: Selection): readonly SelectionPart[] {
@@ -142,12 +142,22 @@ function findParts(reading: IndexReader, subject: string, condition: Condition):
 function testForRows(connection: Connection, history: History, rows: readonly NamedRow[]): Condition {
   if (rows.length === history.count) return ALWAYS;
   const from = rows.reduce((oldest, row) => Math.min(oldest, row[3]), Infinity);
-  const since = connection.value<number>(COUNT_SINCE, history.subject, history.id, from, rows.length + 1);
+  const since = rowsUpTo(connection, { history, from, to: history.newest }, rows.length + 1);
   if (since === rows.length) return { kind: 'range', column: 'time', from, to: history.newest };
   return oneOf(
     'id',
     rows.map((row) => row[2]),
   );
+}
+
+/** Counts a history's rows between two times, and stops counting at `most`. */
+export function rowsUpTo(
+  connection: Connection,
+  { history, from, to }: Pick<SelectionPart, 'history' | 'from' | 'to'>,
+  most: number,
+): number {
+  if (from <= history.oldest && to >= history.newest) return Math.min(history.count, most);
+  return connection.value<number>(COUNT_BETWEEN, history.subject, history.id, from, to, most) ?? 0;
 }
 
 export function historiesOf(
