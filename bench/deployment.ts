@@ -123,7 +123,7 @@ export class Deployment {
             const body = Buffer.concat(chunks);
             this.received += body.length;
             const text = body.toString();
-            if (response.statusCode! < 300) resolve(JSON.parse(text));
+            if (response.statusCode! < 300) resolve(text ? JSON.parse(text) : undefined);
             else reject(new Error(`${response.statusCode}: ${text}`));
           });
         },

@@ -43,13 +43,18 @@ async function afterWrite(bench: Bench, ours: Deployment) {
   };
   const [before, after]: [number[], number[]] = [[], []];
   const rounds = bench.rounds(1 / 4);
+  const paths: string[] = [];
   for (let round = 0; round < 2 * rounds; round++) {
     const [subject, id] = [bench.patient(), randomUUID()];
     const total = await totalOf(subject, before);
     assert.ok(total >= PER_PATIENT);
-    await ours.http('PUT', `/fhir/Observation/${id}`, observation(id, subject, 0, round, 100));
+    const path = `/fhir/Observation/${id}`;
+    paths.push(path);
+    await ours.http('PUT', path, observation(id, subject, 0, round, 100));
     assert.equal(await totalOf(subject, after), total + 1);
   }
+  // Later sections check each usual patient's total.
+  for (const path of paths) await ours.http('DELETE', path);
   // The first half warms up.
   const [atRest, written] = [timingOf(before.slice(rounds)), timingOf(after.slice(rounds))];
   reportRatio("a usual patient's totals right after a write", 'cluster', written, atRest, undefined, 'before it');
