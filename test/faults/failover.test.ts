@@ -252,6 +252,8 @@ describe('import, export and reindex', () => {
     const reindexing = start(['reindex'], source);
     await expect.poll(() => servers.indices(source.LASTN_INDEX_PREFIX), { interval: 20 }).toHaveLength(2);
     reindexing.child.kill('SIGSTOP');
+    // The new index is listed before its replicas have started, and the node that freezes must not hold an only copy.
+    await servers.untilWell();
     const commands = [importing, exporting, reindexing];
     expect(commands.map(({ child }) => child.exitCode)).toEqual([null, null, null]);
 
