@@ -13,8 +13,7 @@ import {
 } from './elements.ts';
 import { SENSOR_WEARER, SENSOR_WEARER_ID, sensorReadings } from './glucose-sensor.ts';
 import { DemoHistory } from './history.ts';
-import type { MeasureName } from './measures.ts';
-import { MEASURES } from './measures.ts';
+import { MEASURES, type MeasureName } from './measures.ts';
 import { seededRandom } from './random.ts';
 import { DAY } from './schedule.ts';
 import { STORIES } from './stories.ts';

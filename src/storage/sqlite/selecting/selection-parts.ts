@@ -66,9 +66,14 @@ const COUNT_BETWEEN = `SELECT count(*) FROM (SELECT 1 FROM observations INDEXED 
 
 /** Returns parts that do not overlap. The parts of one history come newest first. */
 export function partsOf(reading: IndexReader, { subject, condition }: Selection): readonly SelectionPart[] {
-  const known = reading.parts.get(subject) ?? new Map<Condition, readonly SelectionPart[]>();
-  const parts = known.get(condition) ?? findParts(reading, subject, condition);
-  reading.parts.set(subject, known.set(condition, parts));
+  return reading.parts.get(subject)?.get(condition) ?? findParts(reading, subject, condition);
+}
+
+/** Like `partsOf`, but keeps the parts for the query that follows. No budget pays for them, so they must be few. */
+export function keepPartsOf(reading: IndexReader, selection: Selection): readonly SelectionPart[] {
+  const { subject, condition } = selection;
+  const parts = partsOf(reading, selection);
+  reading.parts.set(subject, (reading.parts.get(subject) ?? new Map()).set(condition, parts));
   return parts;
 }
 

@@ -1,7 +1,7 @@
 // Tells, before a query runs, whether it is small enough for the main thread.
 import { ALWAYS, leavesOf } from '../../../fhir/search/condition.ts';
 import type { LastNRequest, ReportRequest, WideSelection } from '../../observation-index.ts';
-import { historiesOf, type IndexReader, partsOf, rowsUpTo } from '../selecting/selection-parts.ts';
+import { historiesOf, type IndexReader, keepPartsOf, rowsUpTo } from '../selecting/selection-parts.ts';
 
 type Request = LastNRequest | ReportRequest | WideSelection;
 
@@ -23,7 +23,7 @@ export function isSmall(reading: IndexReader, requests: readonly Request[], byPa
       // Finding the parts is work too, so it must not begin where it would take long.
       if (work + tests * histories.length > MOST_WORK) return false;
       if (!byParts) for (const { count } of histories) work += count * tests;
-      for (const part of byParts ? partsOf(reading, { subject, condition }) : []) {
+      for (const part of byParts ? keepPartsOf(reading, { subject, condition }) : []) {
         const [most, each] = part.test === ALWAYS ? [rowsSought(request), 1] : [Infinity, tests];
         work += each * rowsUpTo(reading.connection, part, Math.min(most, MOST_WORK + 1));
         if (work > MOST_WORK) return false;
